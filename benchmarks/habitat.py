@@ -12,7 +12,7 @@ import pandas as pd
 
 import lekdb
 from lekdb.analysis.habitat.mixed import fit_mixed
-from lekdb.export.rasters import geotiff_file
+from lekdb.files.writers.rasters import geotiff_file
 from lekdb.synthetic.habitat import CRS, NORTH, TRUTH, WEST, Landscape
 
 GROUPS = ["individual", "site_year"]

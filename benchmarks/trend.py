@@ -26,8 +26,8 @@ from lekdb.analysis.trend.chain import Chain, Layout
 from lekdb.analysis.trend.fitting import compile_sampler, fit
 from lekdb.analysis.trend.inputs import model_input
 from lekdb.analysis.trend.settings import Sampling
-from lekdb.operations import datasets
 from lekdb.operations.groups import read_groups
+from lekdb.releases import datasets
 from tests.trend import peer
 from tests.trend.simulated import as_input, clusters, covered, simulate
 

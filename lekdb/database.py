@@ -2,26 +2,26 @@
 
 from lekdb.api.accounts import Accounts
 from lekdb.api.clustering import Clustering
-from lekdb.api.delivering import Delivering
+from lekdb.api.deliveries import Deliveries
 from lekdb.api.distributing import Distributing
-from lekdb.api.exporting import Exporting
+from lekdb.api.exports import Exports
 from lekdb.api.habitat import Habitat
 from lekdb.api.integrating import Integrating
-from lekdb.api.keeping import Keeping
 from lekdb.api.reconstructing import Reconstructing
-from lekdb.api.releasing import Releasing
+from lekdb.api.releases import Releases
 from lekdb.api.results import Results
-from lekdb.api.reviewing import Reviewing
+from lekdb.api.review import Review
+from lekdb.api.storage import Storage
 from lekdb.api.trending import Trending
 from lekdb.api.viability import Projecting
 
 
 class Database(
-    Delivering,
-    Reviewing,
-    Releasing,
-    Exporting,
-    Keeping,
+    Deliveries,
+    Review,
+    Releases,
+    Exports,
+    Storage,
     Clustering,
     Trending,
     Reconstructing,

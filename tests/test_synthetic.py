@@ -177,7 +177,7 @@ def test_the_generator_uses_none_of_the_code_that_it_checks():
                 imported |= {f"{getattr(node, 'module', '')}.{name.name}".lstrip(".") for name in node.names}
     ours = {name for name in imported if name.startswith("lekdb")}
     assert ours
-    writers = ("lekdb.export.files.", "lekdb.export.layers.", "lekdb.export.rasters.")
+    writers = ("lekdb.files.writers.atomic.", "lekdb.files.writers.layers.", "lekdb.files.writers.rasters.")
     allowed = ("lekdb.synthetic", "lekdb.model", "lekdb.geo.outlines", "lekdb.analysis.ipm.field.Records", *writers)
     assert [name for name in ours if not name.startswith(allowed)] == []
 

@@ -2,9 +2,10 @@
 
 import pandas as pd
 
+from lekdb.accounts import credentials
+from lekdb.accounts import users as accounts
 from lekdb.api.connection import Connection, Words, who
-from lekdb.operations import accounts, credentials
-from lekdb.operations.datasets import words
+from lekdb.releases.datasets import words
 
 
 class Accounts(Connection):

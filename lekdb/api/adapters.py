@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from lekdb.export.files import write_text
-from lekdb.ingest import drafting
-from lekdb.ingest.readers import load_files
-from lekdb.ingest.settings import PathLike, built_in_files, load_adapter, state_code
+from lekdb.deliveries import drafts
+from lekdb.deliveries.adapters import built_in_files, load_adapter
+from lekdb.files.readers import load_files
+from lekdb.files.settings import PathLike, state_code
+from lekdb.files.writers.atomic import write_text
 from lekdb.model.errors import UsageError
 
 
@@ -40,14 +41,14 @@ def draft_adapter(
     date_order: str | None = None,
     encoding: str | None = None,
     overwrite: bool = False,
-) -> drafting.Draft:
+) -> drafts.Draft:
     """Draft an adapter from the files' headers and values, and write it to `path` if one is given."""
     target = None if path is None else Path(path)
     if target and target.suffix.lower() != ".toml":
         raise UsageError(f"{target} is not the name of an adapter. Give a name such as my.toml.")
     loaded = load_files([files] if isinstance(files, str | os.PathLike) else list(files))
     settings = {"species": species, "crs": crs, "date_order": date_order, "encoding": encoding}
-    draft = drafting.draft_adapter(loaded, state and state_code(state), settings)
+    draft = drafts.draft_adapter(loaded, state and state_code(state), settings)
     if target:
         if target.is_file() and not overwrite and target.read_bytes() != draft.toml.encode():
             raise UsageError(f"{target} exists, and may hold your edits. Choose another name, or add --overwrite.")

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 
 from lekdb.api.results import Results
-from lekdb.ingest.settings import GivenSettings, PathLike, load_settings
+from lekdb.files.settings import GivenSettings, PathLike, load_settings
 from lekdb.operations.results import Result
 
 

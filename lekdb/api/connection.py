@@ -7,10 +7,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Self
 
-from lekdb.ingest.settings import (
-    PathLike,
-    species_name,
-)
+from lekdb.files.settings import PathLike, species_name
 from lekdb.model.documents import Event
 from lekdb.model.progress import Progress, silent
 from lekdb.store import open_store

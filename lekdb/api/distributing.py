@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from lekdb.api.connection import Words, YearRange
 from lekdb.api.results import Results
-from lekdb.ingest.settings import GivenSettings, PathLike, load_settings
+from lekdb.files.settings import GivenSettings, PathLike, load_settings
 from lekdb.model.errors import UsageError
 from lekdb.model.years import year_range
 from lekdb.operations.results import Result
@@ -40,8 +40,8 @@ class Distributing(Results):
         """
         from lekdb.analysis.distribution.settings import Settings
         from lekdb.operations.analyses.distribution import run
-        from lekdb.operations.datasets import words
         from lekdb.operations.distributing.study import Scope
+        from lekdb.releases.datasets import words
 
         chosen = load_settings(Settings, settings, kernel=kernel, cell_m=cell_m, trends=trends, draws=draws)
         scope = Scope(release, weights, words(state), year_range(years), groups)

@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from lekdb.api.results import Results
-from lekdb.ingest.settings import GivenSettings, PathLike, load_settings
+from lekdb.files.settings import GivenSettings, PathLike, load_settings
 from lekdb.model.errors import UsageError
 from lekdb.model.extras import require
 from lekdb.operations.results import Result, check_seed

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from lekdb.api.results import Results
-from lekdb.ingest.settings import GivenSettings, PathLike, load_settings
+from lekdb.files.settings import GivenSettings, PathLike, load_settings
 from lekdb.model.errors import UsageError
 from lekdb.model.years import year_range
 from lekdb.operations.results import Result, check_seed, protect

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from lekdb.api.results import Results
-from lekdb.ingest.settings import GivenSettings, PathLike, load_settings
+from lekdb.files.settings import GivenSettings, PathLike, load_settings
 from lekdb.model.rules import RuleSet
 from lekdb.model.years import year_range
 from lekdb.operations.results import Result

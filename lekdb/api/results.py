@@ -5,9 +5,9 @@ from collections.abc import Callable
 import pandas as pd
 
 from lekdb.api.connection import Connection, who
-from lekdb.ingest.settings import PathLike
-from lekdb.operations import listing
+from lekdb.files.settings import PathLike
 from lekdb.operations.results import Result, check_folder, load_result, store_result
+from lekdb.store import listings
 from lekdb.store.journal import Ledger
 
 
@@ -48,7 +48,7 @@ class Results(Connection):
 
     def results(self) -> pd.DataFrame:
         """Every stored analysis, oldest first."""
-        return listing.results(self._ledger())
+        return listings.results(self._ledger())
 
     def result(self, result: str) -> Result:
         """One stored analysis, with its tables and reports."""

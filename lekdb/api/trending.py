@@ -6,10 +6,10 @@ from typing import Any
 
 from lekdb.api.connection import Words, YearRange
 from lekdb.api.results import Results
-from lekdb.ingest.settings import GivenSettings, PathLike, load_settings
+from lekdb.files.settings import GivenSettings, PathLike, load_settings
 from lekdb.model.years import year_range
-from lekdb.operations.datasets import words
 from lekdb.operations.results import Result
+from lekdb.releases.datasets import words
 
 
 class Trending(Results):

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from lekdb.api.connection import Words
 from lekdb.api.results import Results
-from lekdb.ingest.settings import PathLike
-from lekdb.operations.datasets import words
+from lekdb.files.settings import PathLike
 from lekdb.operations.results import Result
+from lekdb.releases.datasets import words
 
 
 class Projecting(Results):

@@ -9,19 +9,19 @@ import typer
 import lekdb
 from lekdb.cli import (
     clustering,
-    delivering,
+    deliveries,
+    demo,
     distributing,
-    exporting,
+    exports,
     habitat,
     integrating,
-    keeping,
     reconstructing,
-    releasing,
+    releases,
     results,
-    reviewing,
-    serving,
+    review,
+    service,
+    storage,
     trending,
-    trying,
     viability,
 )
 from lekdb.cli.options import AsJson, Db, Globals
@@ -37,11 +37,11 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for module in (
-    trying,
-    delivering,
-    reviewing,
-    releasing,
-    exporting,
+    demo,
+    deliveries,
+    review,
+    releases,
+    exports,
     clustering,
     trending,
     reconstructing,
@@ -50,8 +50,8 @@ for module in (
     distributing,
     habitat,
     results,
-    serving,
-    keeping,
+    service,
+    storage,
 ):
     app.add_typer(module.commands)
 

@@ -79,9 +79,9 @@ def totals(tally: "Tally") -> list[str]:
 
 def findings_in_words(found: "pd.DataFrame") -> list[str]:
     """One line for each kind; for errors and warnings also the first cases and what to do."""
+    from lekdb.deliveries.verdict import by_kind, without_positions
     from lekdb.model.errors import place
     from lekdb.model.frames import as_dicts
-    from lekdb.quality.verdict import by_kind, without_positions
 
     lines = []
     for kind, cases in by_kind(without_positions(found)):

@@ -45,7 +45,7 @@ def _work() -> None:
     collect_seldom()
     from lekdb.analysis.trend.fitting import compile_sampler
     from lekdb.database import Database
-    from lekdb.quality.suites import load_library
+    from lekdb.deliveries.checks.suites import load_library
 
     # The first compilation is slow, and this fills numba's cache for the demo's own fits.
     compile_sampler()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lekdb.database import Database
 from lekdb.demo.assistant import STEWARD, Assistant, assistant
-from lekdb.ingest.settings import PathLike
+from lekdb.files.settings import PathLike
 from lekdb.model.errors import UsageError
 from lekdb.model.progress import Progress, silent
 from lekdb.model.vocabulary import DATASETS

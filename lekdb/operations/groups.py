@@ -6,17 +6,17 @@ from typing import Any
 import pandas as pd
 
 from lekdb.analysis.clusters.settings import Settings
-from lekdb.ingest.cells import plain
-from lekdb.ingest.features import Features, features_of, layers_of
-from lekdb.ingest.settings import PathLike
-from lekdb.ingest.usertable import UserTable, load_grids, table_by_position
+from lekdb.files.cells import plain
+from lekdb.files.features import Features, features_of, layers_of
+from lekdb.files.settings import PathLike
+from lekdb.files.usertable import UserTable, load_grids, table_by_position
 from lekdb.model.documents import Release
 from lekdb.model.errors import DataError
-from lekdb.operations import datasets
 from lekdb.operations.clustering.computing import compute
 from lekdb.operations.clustering.inputs import Files
 from lekdb.operations.leknames import LekNames, some
 from lekdb.operations.notes import Notes
+from lekdb.releases import datasets
 from lekdb.store.journal import Ledger
 
 ONE_CLIMATE = "all"

@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import pandas as pd
 
-from lekdb.ingest.cells import clean_id
-from lekdb.ingest.usertable import UserTable
+from lekdb.files.cells import clean_id
+from lekdb.files.usertable import UserTable
 
 LEK_HEADERS = ("lek_id", "source_id", "lek name", "site_id", "site", "id")
 """Synonyms for a column called `lek`."""

@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from lekdb.analysis.trend.inputs import ModelInput, model_input
-from lekdb.export.columns import POSITION
-from lekdb.export.models import darwincore, repeats, sitecounts, statespace
-from lekdb.export.models.bundle import Bundle, write_bundle
-from lekdb.export.models.tables import INDEX_CAUTION
-from lekdb.export.package import Exported, provenance
+from lekdb.exports.models import darwincore, repeats, sitecounts, statespace
+from lekdb.exports.models.bundle import Bundle, write_bundle
+from lekdb.exports.models.tables import INDEX_CAUTION
+from lekdb.exports.package import Exported, provenance
+from lekdb.files.settings import PathLike
 from lekdb.geo.grid import CELL, cell_centres
-from lekdb.ingest.settings import PathLike
+from lekdb.model.columns import POSITION
 from lekdb.model.errors import DataError, UsageError
 from lekdb.model.frames import site_keys
 from lekdb.model.vocabulary import MODEL_EXPORTS, PEAK_EXPORTS
 from lekdb.model.years import in_years
-from lekdb.operations import datasets
 from lekdb.operations.leknames import some
+from lekdb.releases import datasets
 from lekdb.standard.repeats import repeat_visits
 from lekdb.standard.sunrise import against_sunrise
 from lekdb.store.journal import Ledger

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from lekdb.ingest.usertable import UserTable
+from lekdb.files.usertable import UserTable
 
 
 @dataclass

@@ -12,9 +12,9 @@ from typing import Any
 
 import pandas as pd
 
-from lekdb.export.files import replacing, write_text
-from lekdb.export.formats import write_csv
-from lekdb.ingest.settings import PathLike
+from lekdb.files.settings import PathLike
+from lekdb.files.writers.atomic import replacing, write_text
+from lekdb.files.writers.formats import write_csv
 from lekdb.model.documents import Analysis, Event, Release, ResultFile, StoredFile
 from lekdb.model.errors import UsageError
 from lekdb.model.frames import json_ready

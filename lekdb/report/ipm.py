@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from lekdb.deliveries.verdict import by_kind
 from lekdb.model.frames import as_dicts
-from lekdb.quality.verdict import by_kind
 from lekdb.report.figures import BLUE, GREEN, ORANGE, Picture, picture
 from lekdb.report.page import percent, render
 

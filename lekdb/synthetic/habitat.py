@@ -10,9 +10,9 @@ import shapely
 from scipy.ndimage import gaussian_filter
 from scipy.signal import fftconvolve
 
-from lekdb.export.files import replacing
-from lekdb.export.layers import geopackage
-from lekdb.export.rasters import geotiff_file
+from lekdb.files.writers.atomic import replacing
+from lekdb.files.writers.layers import geopackage
+from lekdb.files.writers.rasters import geotiff_file
 
 CRS, WEST, NORTH, CELL_M = "EPSG:32611", 400_000.0, 4_400_000.0, 60.0
 STREAM_DECAY_M = 1500.0

@@ -11,11 +11,11 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 import lekdb
+from lekdb.accounts.credentials import Throttled
 from lekdb.model.errors import DataError, LekdbError, StoreError
-from lekdb.operations.credentials import Throttled
 from lekdb.web import api
 from lekdb.web.access import Missing, NotSignedIn, Refused
-from lekdb.web.pages import administering, analysing, delivering, reviewing, signing
+from lekdb.web.pages import account, data, review, uploads, users
 from lekdb.web.responses import go, page
 from lekdb.web.service import Service
 from lekdb.web.wording import OUR_FAULT, for_users
@@ -112,7 +112,7 @@ def create_app(service: Service, lifespan: Any = None) -> FastAPI:
         redirect_slashes=False,
     )
     app.state.service = service
-    for module in (analysing, reviewing, delivering, signing, administering):
+    for module in (data, review, uploads, account, users):
         app.include_router(module.router, include_in_schema=False)
     app.include_router(api.router)
     for kind in (LekdbError, RequestValidationError, HTTPException, UnicodeEncodeError, Exception):

@@ -12,8 +12,8 @@ from lekdb.model.documents import Release
 from lekdb.model.frames import site_keys
 from lekdb.model.vocabulary import STATUSES
 from lekdb.model.years import Years
-from lekdb.operations.datasets import YEARLY, table
-from lekdb.operations.reasons import RECORD_ORDER, Lek, Row
+from lekdb.releases.datasets import YEARLY, table
+from lekdb.releases.reasons import RECORD_ORDER, Lek, Row
 from lekdb.store.journal import Ledger
 from lekdb.web.access import Viewer
 from lekdb.web.service import Desk, Service

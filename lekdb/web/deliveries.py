@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from lekdb.ingest.settings import built_in_files
+from lekdb.accounts import users as accounts
+from lekdb.deliveries.adapters import built_in_files
+from lekdb.deliveries.verdict import HIDDEN, by_kind, verdict
 from lekdb.model.accounts import Job
 from lekdb.model.documents import Delivery, Release
 from lekdb.model.errors import UsageError
 from lekdb.model.frames import as_dicts
-from lekdb.operations import accounts, listing
-from lekdb.quality.verdict import HIDDEN, by_kind, verdict
+from lekdb.store import listings
 from lekdb.store.contents import read_findings
 from lekdb.web import jobs
 from lekdb.web.access import Missing, Refused
@@ -21,7 +22,7 @@ from lekdb.web.results import as_csv
 from lekdb.web.service import Desk, Download, Given
 
 if TYPE_CHECKING:
-    from lekdb.report.validation import ValidationReport
+    from lekdb.releases.page import ValidationReport
 
 _CASES_SHOWN = 10
 _CHANGES = {
@@ -55,7 +56,7 @@ class NewRelease(Given):
 
 def _listing(desk: Desk, name: str) -> list[dict[str, Any]]:
     key = (name, len(desk.ledger.entries))
-    return desk.service.pieces.get(key, lambda: as_dicts(getattr(listing, name)(desk.ledger))[::-1])
+    return desk.service.pieces.get(key, lambda: as_dicts(getattr(listings, name)(desk.ledger))[::-1])
 
 
 def listed(desk: Desk) -> list[dict[str, Any]]:

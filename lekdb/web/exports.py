@@ -11,17 +11,18 @@ import pandas as pd
 import shapely
 from pydantic import Field
 
-from lekdb.export.columns import POSITION
-from lekdb.export.formats import FORMATS
-from lekdb.export.package import Exported, write_package
+from lekdb.exports.package import Exported, write_package
+from lekdb.files.writers.formats import FORMATS
 from lekdb.geo.grid import cell_centres
 from lekdb.model.accounts import Job
+from lekdb.model.columns import POSITION
 from lekdb.model.documents import Release
 from lekdb.model.errors import UsageError
 from lekdb.model.progress import Progress
 from lekdb.model.vocabulary import DATASETS, MODEL_EXPORTS, PEAK_EXPORTS, STATUSES, LeftOut
 from lekdb.model.years import year_range
-from lekdb.operations import datasets, model_exports
+from lekdb.operations import model_exports
+from lekdb.releases import datasets
 from lekdb.web import jobs
 from lekdb.web.access import Refused
 from lekdb.web.catalogue import catalogue_of, shelf_of

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
+from lekdb.deliveries.holdings import table_cells
 from lekdb.geo.grid import CELL
 from lekdb.model.documents import Release
-from lekdb.operations import reasons
-from lekdb.operations.holdings import table_cells
-from lekdb.operations.listing import in_words
-from lekdb.operations.reasons import Row
+from lekdb.releases import reasons
+from lekdb.releases.reasons import Row
+from lekdb.store.listings import in_words
 from lekdb.web.access import INSIDERS, Missing
 from lekdb.web.catalogue import catalogue_of, shelf_of
 from lekdb.web.privacy import may_see_correction

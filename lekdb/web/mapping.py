@@ -8,14 +8,15 @@ import pandas as pd
 import tomli_w
 from pydantic import Field
 
-from lekdb.ingest.cells import is_missing, plain
-from lekdb.ingest.codes import CodeBook
-from lekdb.ingest.coordinates import crs_name
-from lekdb.ingest.crosswalk import NOT_DATA
-from lekdb.ingest.guessing import Guess, guess_fields
-from lekdb.ingest.headers import YEAR_IN_TEXT, Mapping, find_mapping
-from lekdb.ingest.readers import GEOMETRY_X, GEOMETRY_Y, Grid, SourceFile, read_grids
-from lekdb.ingest.settings import AdapterFile, load_adapter, parse_toml
+from lekdb.deliveries.adapters import AdapterFile, load_adapter
+from lekdb.deliveries.crosswalk.codes import CodeBook
+from lekdb.deliveries.crosswalk.engine import NOT_DATA
+from lekdb.deliveries.crosswalk.headers import YEAR_IN_TEXT, Mapping, find_mapping
+from lekdb.deliveries.guesses import Guess, guess_fields
+from lekdb.files.cells import is_missing, plain
+from lekdb.files.coordinates import crs_name
+from lekdb.files.readers import GEOMETRY_X, GEOMETRY_Y, Grid, SourceFile, read_grids
+from lekdb.files.settings import parse_toml
 from lekdb.model.adapter import Adapter, DateOrder, FieldName, Layout
 from lekdb.model.base import checked
 from lekdb.model.errors import DataError, UsageError, place

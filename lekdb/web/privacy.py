@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from lekdb.deliveries.verdict import HIDDEN, without_positions
 from lekdb.geo.grid import CELL_DEGREES
 from lekdb.model.accounts import EVERY_STATE
 from lekdb.model.documents import Correction
-from lekdb.quality.verdict import HIDDEN, without_positions
 from lekdb.web.access import Viewer
 
 # These say how far apart two places are.

@@ -11,9 +11,9 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import ChoiceLoader, Environment, PackageLoader, PrefixLoader, StrictUndefined
 
+from lekdb.accounts.users import SHORTEST_PASSWORD
 from lekdb.model.errors import DataError, UsageError, place
 from lekdb.model.vocabulary import STATUSES
-from lekdb.operations.accounts import SHORTEST_PASSWORD
 from lekdb.report.page import counted, number
 from lekdb.web.privacy import cell_name
 from lekdb.web.service import Download

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from lekdb.export.formats import write_csv
+from lekdb.files.writers.formats import write_csv
 from lekdb.model.accounts import EVERY_STATE
 from lekdb.model.documents import Analysis, Release, ResultFile
 from lekdb.model.frames import json_ready

@@ -14,9 +14,10 @@ import uvicorn
 from anyio import to_thread
 from fastapi import FastAPI
 
+from lekdb.accounts import credentials
+from lekdb.accounts import users as accounts
 from lekdb.database import Database
 from lekdb.model.errors import StoreError, UsageError
-from lekdb.operations import accounts, credentials
 from lekdb.web import jobs
 from lekdb.web.app import create_app
 from lekdb.web.catalogue import catalogue_of

@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 
 from pydantic import ConfigDict
 
+from lekdb.accounts.users import note
 from lekdb.database import Database
 from lekdb.model.base import Model
 from lekdb.model.documents import Delivery, Release
-from lekdb.operations.accounts import note
 from lekdb.store.base import Store
 from lekdb.store.journal import Ledger, read_ledger
 from lekdb.web.access import Missing, Viewer

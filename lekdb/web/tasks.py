@@ -3,15 +3,18 @@
 from collections.abc import Callable
 from typing import Any
 
-from lekdb.ingest.settings import load_adapter, load_rules, parse_toml
+from lekdb.deliveries import intake
+from lekdb.deliveries.adapters import load_adapter
+from lekdb.deliveries.checks.suites import suite_files
+from lekdb.deliveries.holdings import load
+from lekdb.files.settings import parse_toml
 from lekdb.model.accounts import Job, Upload
 from lekdb.model.base import checked
 from lekdb.model.documents import Release
 from lekdb.model.progress import Progress
 from lekdb.model.rules import RuleSet
-from lekdb.operations import ingesting, reporting
-from lekdb.operations.holdings import load
-from lekdb.quality.suites import suite_files
+from lekdb.releases import report as reporting
+from lekdb.releases.rules import load_rules
 from lekdb.store.contents import read_findings
 from lekdb.web import deliveries, exports, mapping, uploads
 from lekdb.web.privacy import may_compare
@@ -30,7 +33,7 @@ def _inspect(desk: Desk, job: Job, progress: Progress) -> Outcome:
 def _check(desk: Desk, job: Job, progress: Progress) -> Outcome:
     upload = Upload(**job.arguments["upload"])
     source = uploads.adapter_of(upload)
-    candidate = ingesting.examine(
+    candidate = intake.examine(
         desk.ledger,
         uploads.files_of(desk.store, upload),
         load_adapter(upload.state, source),

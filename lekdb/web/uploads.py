@@ -9,8 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from lekdb.ingest.readers import SourceFile
-from lekdb.ingest.settings import AdapterFile, built_in_files, load_adapter, state_code
+from lekdb.deliveries.adapters import AdapterFile, built_in_files, load_adapter
+from lekdb.files.readers import SourceFile
+from lekdb.files.settings import state_code
 from lekdb.model.accounts import Job, SavedAdapter, Upload
 from lekdb.model.documents import Delivery
 from lekdb.model.errors import UsageError

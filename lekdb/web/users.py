@@ -4,11 +4,11 @@ from typing import Any
 
 from pydantic import Field
 
+from lekdb.accounts import credentials
+from lekdb.accounts.users import plain_name
 from lekdb.model.accounts import Account, Role
 from lekdb.model.errors import UsageError
 from lekdb.model.frames import as_dicts
-from lekdb.operations import credentials
-from lekdb.operations.accounts import plain_name
 from lekdb.store.mutable import fetch
 from lekdb.web.access import Missing
 from lekdb.web.service import Desk, Given

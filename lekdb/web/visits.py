@@ -12,10 +12,10 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.datastructures import FormData, UploadFile
 
-from lekdb.ingest.readers import SourceFile
+from lekdb.accounts import credentials
+from lekdb.files.readers import SourceFile
 from lekdb.model.accounts import ROLES
 from lekdb.model.errors import UsageError
-from lekdb.operations import credentials
 from lekdb.web.access import ADMINS, INSIDERS, SENDERS, TEAM, NotSignedIn, Refused, Viewer
 from lekdb.web.service import Desk, Service
 from lekdb.web.uploads import MOST_FILES

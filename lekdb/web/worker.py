@@ -10,10 +10,10 @@ import time
 from contextlib import suppress
 from typing import Any
 
+from lekdb.accounts import credentials
 from lekdb.database import Database
 from lekdb.model.accounts import Account, Job, Upload
 from lekdb.model.errors import LekdbError, StoreError
-from lekdb.operations import credentials
 from lekdb.store.base import Store
 from lekdb.store.batch import Batch
 from lekdb.store.mutable import every, fetch, now

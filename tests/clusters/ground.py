@@ -8,7 +8,7 @@ import rasterio
 import shapely
 from pyproj import Transformer
 
-from lekdb.export.layers import geopackage
+from lekdb.files.writers.layers import geopackage
 from tests.helpers import deliver, write
 
 CRS = "+proj=aeqd +lon_0=-108 +lat_0=43 +datum=WGS84 +units=m"

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 import rasterio
 
-from lekdb.ingest.features import read_features
-from lekdb.ingest.rasters import open_raster
-from lekdb.ingest.usertable import read_table
+from lekdb.files.features import read_features
+from lekdb.files.rasters import open_raster
+from lekdb.files.usertable import read_table
 from lekdb.model.errors import DataError, UsageError
 from lekdb.operations.groups import read_groups
 from tests.clusters.ground import degrees, layer, raster

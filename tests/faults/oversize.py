@@ -12,7 +12,7 @@ HEADER = b"Lek,Year,Males\n"
 
 
 def write_files(folder):
-    from lekdb.ingest.readers import limits
+    from lekdb.files.readers import limits
 
     with (folder / "size.csv").open("wb") as file:
         file.write(HEADER)

@@ -57,7 +57,7 @@ def export_slowly(location, pipe):
         pipe.send("writing")
         time.sleep(60)
 
-    from lekdb.export.formats import FORMATS
+    from lekdb.files.writers.formats import FORMATS
 
     FORMATS["csv"] = FORMATS["csv"]._replace(write=half)
     lekdb.Database(location).export("records", location.with_name("records.csv"))

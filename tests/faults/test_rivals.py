@@ -1,5 +1,5 @@
 import lekdb
-from lekdb.ingest.settings import built_in_files
+from lekdb.deliveries.adapters import built_in_files
 from tests.faults.workers import files, racing
 from tests.helpers import rows
 
@@ -46,7 +46,7 @@ def test_rivals_create_one_store_and_send_the_same_files(any_db, location, conte
 def test_two_people_accept_rival_deliveries(any_db, location, context):
     """Neither has the other's sites, so whoever comes second is told that history would be lost."""
     texts = [files(1)[0].content, files(1)[0].content.replace(b"S", b"Other ").replace(b"count,", b"count,1")]
-    ids = [any_db.ingest("WY", [lekdb.ingest.readers.SourceFile("f.csv", text)]).delivery.id for text in texts]
+    ids = [any_db.ingest("WY", [lekdb.files.readers.SourceFile("f.csv", text)]).delivery.id for text in texts]
     refusal, done = race(context, location, [("accept", name, {}) for name in ids])
     assert (done, "--allow-loss" in refusal) == ("done", True)
     assert sorted(any_db.deliveries()["status"]) == ["accepted", "pending"]

@@ -5,7 +5,7 @@ import multiprocessing
 import time
 
 import lekdb
-from lekdb.ingest.readers import SourceFile
+from lekdb.files.readers import SourceFile
 from tests.helpers import counts_text
 
 OPERATIONS = ("ingest", "accept", "release")

@@ -7,8 +7,8 @@ import shapely
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lekdb.analysis.habitat.settings import Settings
-from lekdb.export.layers import geopackage
-from lekdb.export.rasters import geotiff_file
+from lekdb.files.writers.layers import geopackage
+from lekdb.files.writers.rasters import geotiff_file
 from lekdb.geo.plane import moved
 from lekdb.model.errors import LekdbError
 from lekdb.operations.habitat import grid as grids

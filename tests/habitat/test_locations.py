@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from lekdb.export.layers import geopackage
+from lekdb.files.writers.layers import geopackage
 from lekdb.geo.plane import moved
 from lekdb.model.errors import DataError
 from lekdb.operations.habitat.grid import MapGrid

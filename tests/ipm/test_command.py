@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from lekdb.ingest.fieldtables import LAYOUTS
+from lekdb.files.fieldtables import LAYOUTS
 from lekdb.model import extras
 from tests.helpers import cli, counts_text, deliver, write
 from tests.ipm.test_fieldwork import CLEAN

@@ -6,7 +6,7 @@ import pytest
 
 from lekdb.analysis.ipm.field import field_data
 from lekdb.analysis.ipm.settings import Settings
-from lekdb.ingest.fieldtables import LAYOUTS, read_field_table
+from lekdb.files.fieldtables import LAYOUTS, read_field_table
 from lekdb.model.errors import DataError
 from lekdb.operations.analyses.ipm import EXAMPLE
 from lekdb.operations.integrated import inputs

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import lekdb
-from lekdb.ingest.settings import AdapterFile, load_adapter
+from lekdb.deliveries.adapters import AdapterFile, load_adapter
 from lekdb.model.adapter import FIELDS, Adapter, Layout
 from lekdb.model.kinds import KINDS
 from tests.helpers import ROOT, cli, write

@@ -1,7 +1,7 @@
 import pytest
 
 from lekdb import DataError
-from lekdb.ingest.settings import load_rules
+from lekdb.releases.rules import load_rules
 from tests.helpers import ROOT, cli, deliver, rows, write
 
 COUNTS = """Lek ID,Year,Date,Time,Method,Males

@@ -11,7 +11,8 @@ import pandas as pd
 from fastapi.testclient import TestClient
 
 import lekdb
-from lekdb.operations import accounts, credentials
+from lekdb.accounts import credentials
+from lekdb.accounts import users as accounts
 from lekdb.operations.results import Result, store_result
 from lekdb.web.app import create_app
 from lekdb.web.service import Service

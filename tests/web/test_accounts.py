@@ -7,7 +7,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 import lekdb
-from lekdb.operations import credentials
+from lekdb.accounts import credentials
 from tests.helpers import cli, rows
 from tests.web.support import API, PASSWORD, Site, post
 

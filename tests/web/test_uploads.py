@@ -6,9 +6,9 @@ import io
 import pytest
 import xlsxwriter
 
-from lekdb.ingest.crosswalk import crosswalk
-from lekdb.ingest.readers import load_files
-from lekdb.ingest.settings import built_in_files, load_adapter
+from lekdb.deliveries.adapters import built_in_files, load_adapter
+from lekdb.deliveries.crosswalk.engine import crosswalk
+from lekdb.files.readers import load_files
 from lekdb.synthetic import simulate, write_deliveries
 from lekdb.web import mapping
 from tests.helpers import rows

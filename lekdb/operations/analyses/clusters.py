@@ -11,19 +11,19 @@ from lekdb.analysis.clusters.climate import steepest_level
 from lekdb.analysis.clusters.closure import smallest_closed_level
 from lekdb.analysis.clusters.settings import Settings
 from lekdb.analysis.clusters.thiessen import buffered, cluster_polygons
-from lekdb.export.layers import geopackage
+from lekdb.files.features import Features, read_features
+from lekdb.files.writers.layers import geopackage
 from lekdb.geo.plane import Plane, reprojected
-from lekdb.ingest.features import Features, read_features
 from lekdb.model.errors import DataError, UsageError
 from lekdb.model.progress import Progress
 from lekdb.operations.clustering import checks
 from lekdb.operations.clustering.computing import Clustering, compute, from_groups
 from lekdb.operations.clustering.inputs import Files
-from lekdb.operations.datasets import table
 from lekdb.operations.groups import read_groups
 from lekdb.operations.leknames import LekNames
 from lekdb.operations.notes import Notes
 from lekdb.operations.results import Result, latest_result
+from lekdb.releases.datasets import table
 from lekdb.report import clusters as report
 from lekdb.report.page import counted
 from lekdb.store.journal import Ledger

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lekdb.analysis.distribution.settings import Settings
 from lekdb.analysis.distribution.weights import mean_weights
-from lekdb.ingest.settings import PathLike
+from lekdb.files.settings import PathLike
 from lekdb.model.errors import DataError
 from lekdb.model.extras import require
 from lekdb.model.frames import as_dicts

@@ -10,7 +10,7 @@ import pandas as pd
 import rasterio
 
 from lekdb.analysis.habitat.settings import Settings
-from lekdb.ingest.settings import PathLike
+from lekdb.files.settings import PathLike
 from lekdb.model.errors import UsageError
 from lekdb.model.frames import as_dicts
 from lekdb.model.progress import Progress

@@ -10,7 +10,7 @@ import pandas as pd
 from lekdb.analysis.ipm import counts as lek_counts
 from lekdb.analysis.ipm.field import field_data, sample_sizes
 from lekdb.analysis.ipm.settings import Settings
-from lekdb.ingest.settings import PathLike
+from lekdb.files.settings import PathLike
 from lekdb.model.errors import DataError, UsageError
 from lekdb.model.extras import require
 from lekdb.model.frames import as_dicts, json_ready

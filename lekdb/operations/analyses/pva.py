@@ -11,7 +11,7 @@ import tomli_w
 from lekdb.analysis.pva import summaries
 from lekdb.analysis.pva.required import required_rates
 from lekdb.analysis.pva.scenarios import Inputs, simulate
-from lekdb.ingest.settings import PathLike
+from lekdb.files.settings import PathLike
 from lekdb.model.frames import as_dicts
 from lekdb.model.progress import Progress
 from lekdb.model.pva import BASELINE, FITTED_RATES, VITAL_RATES, Viability

@@ -10,7 +10,7 @@ import pandas as pd
 
 from lekdb.analysis.reconstruction.settings import Settings
 from lekdb.analysis.reconstruction.unit import Unit, analyse, capacity_table, model_table, persistence_tables
-from lekdb.ingest.settings import PathLike
+from lekdb.files.settings import PathLike
 from lekdb.model.documents import Release
 from lekdb.model.errors import UsageError
 from lekdb.model.frames import as_dicts

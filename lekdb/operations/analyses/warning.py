@@ -9,12 +9,11 @@ from lekdb.analysis.trend import fitting
 from lekdb.analysis.warning import bistate, signals
 from lekdb.analysis.warning.calibration import SLOW_RECOVERY
 from lekdb.analysis.warning.settings import BI_STATE, PUBLISHED, WarningSettings
-from lekdb.ingest.settings import PathLike
-from lekdb.ingest.usertable import read_table
+from lekdb.files.settings import PathLike
+from lekdb.files.usertable import read_table
 from lekdb.model.errors import DataError, UsageError
 from lekdb.model.frames import as_dicts, json_ready
 from lekdb.model.progress import Progress
-from lekdb.operations import datasets
 from lekdb.operations.leknames import LEK_HEADERS, LekNames, some
 from lekdb.operations.results import Result, covering
 from lekdb.operations.statespace import warnings
@@ -28,6 +27,7 @@ from lekdb.operations.statespace.study import (
     prepare,
     within_memory,
 )
+from lekdb.releases import datasets
 from lekdb.report import statespace as pages
 from lekdb.report import warning as report
 from lekdb.report.page import counted

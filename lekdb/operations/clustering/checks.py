@@ -6,12 +6,12 @@ import pandas as pd
 from lekdb.analysis.clusters.climate import FEWEST_CLUSTERS, climate_slopes
 from lekdb.analysis.clusters.closure import closure
 from lekdb.analysis.clusters.settings import Settings
+from lekdb.files.coordinates import WGS84
+from lekdb.files.readers import GEOMETRY_X, GEOMETRY_Y
+from lekdb.files.settings import PathLike
+from lekdb.files.times import parse_time
+from lekdb.files.usertable import UserTable, read_table
 from lekdb.geo.plane import Plane, moved
-from lekdb.ingest.coordinates import WGS84
-from lekdb.ingest.readers import GEOMETRY_X, GEOMETRY_Y
-from lekdb.ingest.settings import PathLike
-from lekdb.ingest.times import parse_time
-from lekdb.ingest.usertable import UserTable, read_table
 from lekdb.model.errors import DataError, UsageError
 from lekdb.operations.clustering.computing import Clustering
 from lekdb.operations.clustering.inputs import by_lek

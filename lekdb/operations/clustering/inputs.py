@@ -11,9 +11,9 @@ from scipy.cluster.hierarchy import DisjointSet
 from lekdb.analysis.clusters.hierarchy import standardized
 from lekdb.analysis.clusters.settings import Settings
 from lekdb.analysis.clusters.tree import Pair
-from lekdb.ingest.rasters import open_raster
-from lekdb.ingest.settings import PathLike
-from lekdb.ingest.usertable import UserTable, read_table
+from lekdb.files.rasters import open_raster
+from lekdb.files.settings import PathLike
+from lekdb.files.usertable import UserTable, read_table
 from lekdb.model.errors import DataError
 from lekdb.operations.leknames import LEK_HEADERS, LekNames, some
 from lekdb.operations.notes import Notes

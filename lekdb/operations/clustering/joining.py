@@ -8,11 +8,11 @@ from scipy.spatial import KDTree
 from lekdb.analysis.clusters.paths import least_cost_edges
 from lekdb.analysis.clusters.settings import Settings
 from lekdb.analysis.clusters.tree import busiest_crossing, delaunay_edges, lengths_m, spanning_tree
+from lekdb.files.features import read_features
+from lekdb.files.rasters import Raster, open_raster
+from lekdb.files.settings import PathLike
 from lekdb.geo.distance import distance_m
 from lekdb.geo.plane import Plane, reprojected
-from lekdb.ingest.features import read_features
-from lekdb.ingest.rasters import Raster, open_raster
-from lekdb.ingest.settings import PathLike
 from lekdb.model.errors import DataError, UsageError
 from lekdb.operations.clustering.inputs import Files, read_edges
 from lekdb.operations.leknames import LekNames, some

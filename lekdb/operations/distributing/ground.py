@@ -11,10 +11,10 @@ import shapely
 from lekdb.analysis.distribution.grid import Grid, equal_area_crs
 from lekdb.analysis.distribution.settings import Settings
 from lekdb.analysis.distribution.surface import PADDING
+from lekdb.files.coordinates import WGS84
+from lekdb.files.features import Features
+from lekdb.files.settings import PathLike
 from lekdb.geo.plane import moved, reprojected
-from lekdb.ingest.coordinates import WGS84
-from lekdb.ingest.features import Features
-from lekdb.ingest.settings import PathLike
 from lekdb.model.errors import DataError, UsageError
 from lekdb.operations.distributing.habitat import habitat_shares
 from lekdb.operations.distributing.study import Study

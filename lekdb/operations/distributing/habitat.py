@@ -9,10 +9,10 @@ import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
 from lekdb.analysis.distribution.grid import Grid
+from lekdb.files.coordinates import WGS84
+from lekdb.files.rasters import Raster, open_raster
+from lekdb.files.settings import PathLike
 from lekdb.geo.plane import moved
-from lekdb.ingest.coordinates import WGS84
-from lekdb.ingest.rasters import Raster, open_raster
-from lekdb.ingest.settings import PathLike
 from lekdb.model.errors import DataError
 from lekdb.operations.notes import Notes
 

@@ -9,8 +9,8 @@ import shapely
 
 from lekdb.analysis.distribution.settings import Settings
 from lekdb.analysis.distribution.surface import isopleths, kernel_index, totals, within
-from lekdb.export.layers import geopackage
-from lekdb.export.rasters import geotiff
+from lekdb.files.writers.layers import geopackage
+from lekdb.files.writers.rasters import geotiff
 from lekdb.operations.distributing.ground import Ground
 
 NO_DATA = 255

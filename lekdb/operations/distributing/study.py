@@ -7,17 +7,17 @@ import pandas as pd
 
 from lekdb.analysis.distribution.settings import Settings
 from lekdb.analysis.distribution.weights import filled
-from lekdb.ingest.features import Features
-from lekdb.ingest.settings import PathLike
+from lekdb.files.features import Features
+from lekdb.files.settings import PathLike
 from lekdb.model.documents import Analysis, Release
 from lekdb.model.errors import DataError, UsageError
 from lekdb.model.years import Years, in_years
-from lekdb.operations import datasets
 from lekdb.operations.groups import computed_groups, read_groups
 from lekdb.operations.leknames import some
 from lekdb.operations.notes import Notes
 from lekdb.operations.results import covering
 from lekdb.operations.statespace.stored import lek_medians
+from lekdb.releases import datasets
 from lekdb.report.page import counted
 from lekdb.store.journal import Ledger
 from lekdb.synthetic.ranges import shifting_range

@@ -13,10 +13,10 @@ from pyproj.exceptions import ProjError
 
 from lekdb.analysis.habitat.covariates import Variable, circle_means, circle_means_at
 from lekdb.analysis.habitat.settings import Settings
-from lekdb.ingest.cells import plain
-from lekdb.ingest.rasters import open_raster
-from lekdb.ingest.settings import PathLike
-from lekdb.ingest.usertable import load_grids
+from lekdb.files.cells import plain
+from lekdb.files.rasters import open_raster
+from lekdb.files.settings import PathLike
+from lekdb.files.usertable import load_grids
 from lekdb.model.errors import DataError, UsageError
 from lekdb.model.progress import Progress
 from lekdb.operations.habitat.grid import DistanceLayer, MapGrid, RasterLayer, Window, grid_of

@@ -11,8 +11,8 @@ from lekdb.analysis.habitat.mixed import NoModel
 from lekdb.analysis.habitat.sampling import ranges, used_by, with_available
 from lekdb.analysis.habitat.selection import Selection, select
 from lekdb.analysis.habitat.settings import MODELS, Settings
+from lekdb.files.coordinates import WGS84
 from lekdb.geo.plane import moved
-from lekdb.ingest.coordinates import WGS84
 from lekdb.model.errors import DataError
 from lekdb.model.progress import Progress
 from lekdb.operations.habitat.covariates import Covariates

@@ -13,9 +13,9 @@ from rasterio.features import rasterize
 from rasterio.warp import Resampling, reproject
 from scipy.spatial import KDTree
 
+from lekdb.files.coordinates import WGS84
+from lekdb.files.rasters import Raster
 from lekdb.geo.plane import moved, reprojected
-from lekdb.ingest.coordinates import WGS84
-from lekdb.ingest.rasters import Raster
 from lekdb.model.errors import DataError
 
 TILE = 1024

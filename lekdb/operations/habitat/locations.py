@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
+from lekdb.files.cells import BadCell, parse_column, plain
+from lekdb.files.coordinates import WGS84, crs_name, parse_degrees, parse_metres
+from lekdb.files.dates import Ambiguous, date_order
+from lekdb.files.readers import GEOMETRY_X, GEOMETRY_Y
+from lekdb.files.settings import PathLike
+from lekdb.files.times import parse_time
+from lekdb.files.usertable import UserTable, read_table
 from lekdb.geo.plane import moved
-from lekdb.ingest.cells import BadCell, parse_column, plain
-from lekdb.ingest.coordinates import WGS84, crs_name, parse_degrees, parse_metres
-from lekdb.ingest.dates import Ambiguous, date_order
-from lekdb.ingest.readers import GEOMETRY_X, GEOMETRY_Y
-from lekdb.ingest.settings import PathLike
-from lekdb.ingest.times import parse_time
-from lekdb.ingest.usertable import UserTable, read_table
 from lekdb.model.errors import DataError, UsageError, place
 from lekdb.model.frames import flags
 from lekdb.operations.habitat.grid import MapGrid

@@ -14,7 +14,7 @@ import pandas as pd
 from lekdb.analysis.habitat.index import CLASSES, classify, selection_index
 from lekdb.analysis.habitat.occupancy import occupied_ratio, percent, selected_habitat
 from lekdb.analysis.habitat.selection import Selection
-from lekdb.export.rasters import geotiff, geotiff_file
+from lekdb.files.writers.rasters import geotiff, geotiff_file
 from lekdb.model.progress import Progress
 from lekdb.operations.habitat.covariates import Covariates
 from lekdb.operations.habitat.grid import MapGrid, Window

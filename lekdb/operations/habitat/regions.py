@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from lekdb.ingest.features import read_features
-from lekdb.ingest.rasters import open_raster
-from lekdb.ingest.settings import PathLike
+from lekdb.files.features import read_features
+from lekdb.files.rasters import open_raster
+from lekdb.files.settings import PathLike
 from lekdb.model.errors import DataError
 from lekdb.operations.habitat.covariates import is_raster
 from lekdb.operations.habitat.grid import MapGrid, PolygonLayer, RasterLayer, Window

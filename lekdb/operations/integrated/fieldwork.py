@@ -7,7 +7,7 @@ import pandas as pd
 
 from lekdb.analysis.ipm.field import Records, model_year
 from lekdb.analysis.ipm.settings import Settings
-from lekdb.ingest.fieldtables import FieldTable
+from lekdb.files.fieldtables import FieldTable
 from lekdb.model.frames import flags, gathered, typed
 from lekdb.model.kinds import Kind
 

@@ -10,11 +10,11 @@ import pandas as pd
 from lekdb.analysis.ipm.field import Records
 from lekdb.analysis.ipm.rates import RATES
 from lekdb.analysis.ipm.settings import Settings
-from lekdb.export.files import replacing, write_text
-from lekdb.export.formats import write_csv
-from lekdb.ingest.fieldtables import LAYOUTS, read_field_table
-from lekdb.ingest.headers import matching
-from lekdb.ingest.settings import PathLike
+from lekdb.files.fieldtables import LAYOUTS, read_field_table
+from lekdb.files.headers import matching
+from lekdb.files.settings import PathLike
+from lekdb.files.writers.atomic import replacing, write_text
+from lekdb.files.writers.formats import write_csv
 from lekdb.model.errors import DataError, UsageError, place
 from lekdb.model.frames import as_dicts
 from lekdb.operations.integrated.fieldwork import Fieldwork, check

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from lekdb.analysis.ipm.settings import Settings
-from lekdb.ingest.settings import PathLike
-from lekdb.ingest.usertable import read_table
+from lekdb.files.settings import PathLike
+from lekdb.files.usertable import read_table
 from lekdb.model.errors import DataError, UsageError
 from lekdb.model.years import Years
-from lekdb.operations import datasets
 from lekdb.operations.groups import ONE_CLIMATE, read_groups
 from lekdb.operations.leknames import LEK_HEADERS, LekNames, some
+from lekdb.releases import datasets
 from lekdb.report.page import counted
 from lekdb.store.journal import Ledger
 from lekdb.synthetic import telemetry

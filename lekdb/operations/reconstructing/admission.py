@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from lekdb.ingest.settings import PathLike, load_rules
+from lekdb.deliveries.holdings import load
+from lekdb.files.settings import PathLike
 from lekdb.model.documents import Release
 from lekdb.model.errors import DataError
 from lekdb.model.frames import flags, site_keys
 from lekdb.model.rules import RuleSet
 from lekdb.model.vocabulary import LEFT_OUT_REASONS, NO_METHOD
 from lekdb.model.years import Years
-from lekdb.operations.datasets import table
-from lekdb.operations.holdings import load
-from lekdb.operations.releasing import derive
+from lekdb.releases.cut import derive
+from lekdb.releases.datasets import table
+from lekdb.releases.rules import load_rules
 from lekdb.standard.visits import season_maxima, visits_in_season
 from lekdb.store.journal import Ledger
 

@@ -11,8 +11,8 @@ from lekdb.analysis.reconstruction import metapopulation
 from lekdb.analysis.reconstruction.models import DENSITY_FORMS
 from lekdb.analysis.reconstruction.settings import Settings
 from lekdb.analysis.reconstruction.unit import Unit
-from lekdb.ingest.settings import PathLike
-from lekdb.ingest.usertable import Source, read_table
+from lekdb.files.settings import PathLike
+from lekdb.files.usertable import Source, read_table
 from lekdb.model.errors import DataError, UsageError
 from lekdb.operations.leknames import some
 

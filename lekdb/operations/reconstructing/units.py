@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from lekdb.ingest.settings import PathLike
+from lekdb.files.settings import PathLike
 from lekdb.model.documents import Release
 from lekdb.model.errors import UsageError
 from lekdb.model.frames import site_keys
-from lekdb.operations.datasets import table
 from lekdb.operations.groups import computed_groups, read_groups
 from lekdb.operations.reconstructing.admission import Ruled
+from lekdb.releases.datasets import table
 from lekdb.store.journal import Ledger
 
 LEVELS = ("all", "state", "neighborhood", "climate")

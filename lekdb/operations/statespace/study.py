@@ -12,14 +12,14 @@ from lekdb.analysis.trend.fitting import Posterior
 from lekdb.analysis.trend.inputs import ModelInput, model_input
 from lekdb.analysis.trend.settings import FitSettings, Sampling
 from lekdb.analysis.warning import bistate
-from lekdb.ingest.settings import PathLike
+from lekdb.files.settings import PathLike
 from lekdb.model.documents import Release
 from lekdb.model.errors import DataError, UsageError
 from lekdb.model.years import Years, in_years
-from lekdb.operations import datasets
 from lekdb.operations.groups import ONE_CLIMATE, Groups, computed_groups, read_groups
 from lekdb.operations.leknames import some
 from lekdb.operations.results import check_seed
+from lekdb.releases import datasets
 from lekdb.report.page import counted
 from lekdb.store.journal import Ledger
 

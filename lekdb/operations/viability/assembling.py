@@ -8,7 +8,7 @@ import numpy as np
 from lekdb.analysis.pva.projection import most_hens
 from lekdb.analysis.pva.scenarios import Inputs, lacking
 from lekdb.analysis.pva.weather import favourable_end, standardised
-from lekdb.ingest.settings import species_name
+from lekdb.files.settings import species_name
 from lekdb.model.errors import UsageError
 from lekdb.model.pva import BASELINE, FITTED_RATES, MOST_BIRDS, SENSITIVITIES, Scenario, Viability
 from lekdb.operations.viability import tables

@@ -6,14 +6,14 @@ from typing import Any
 import pandas as pd
 
 from lekdb.analysis.pva.observed import expanded, lek_index, mean_growth
-from lekdb.ingest.settings import PathLike, species_name
+from lekdb.files.settings import PathLike, species_name
 from lekdb.model.documents import Release
 from lekdb.model.errors import DataError, UsageError
 from lekdb.model.pva import Expansion, Viability
-from lekdb.operations import datasets
 from lekdb.operations.leknames import some
 from lekdb.operations.viability.parameters import validated
 from lekdb.operations.viability.tables import Notes, folded
+from lekdb.releases import datasets
 from lekdb.store.journal import Ledger
 
 RELEASE = "release"

@@ -10,8 +10,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from lekdb.export.files import write_text
-from lekdb.ingest.settings import PathLike, parse_toml, read_settings
+from lekdb.files.settings import PathLike, parse_toml, read_settings
+from lekdb.files.writers.atomic import write_text
 from lekdb.model.errors import UsageError
 from lekdb.model.pva import Viability
 from lekdb.resources import shipped

@@ -10,8 +10,8 @@ import pandas as pd
 
 from lekdb.analysis.pva.scenarios import Climate, Inputs
 from lekdb.analysis.pva.weather import yearly_covariate
-from lekdb.ingest.cells import plain
-from lekdb.ingest.usertable import Source, UserTable, read_table
+from lekdb.files.cells import plain
+from lekdb.files.usertable import Source, UserTable, read_table
 from lekdb.model.errors import DataError
 from lekdb.model.pva import FITTED_RATES, Viability
 from lekdb.operations.leknames import some

@@ -1,0 +1,1 @@
+"""Who may use the web service, and how they sign in."""

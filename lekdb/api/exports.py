@@ -1,0 +1,109 @@
+"""Datasets, as frames and as files."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import pandas as pd
+
+from lekdb.api.connection import Connection, Words, YearRange, known_species
+from lekdb.exports.package import Exported, write_package
+from lekdb.files.settings import PathLike
+from lekdb.files.writers.formats import format_of
+from lekdb.model.errors import UsageError
+from lekdb.model.vocabulary import MODEL_EXPORTS
+from lekdb.model.years import year_range
+from lekdb.releases import datasets
+
+
+def _filters(state: Words, status: Words, years: YearRange, within: PathLike | None) -> datasets.Filters:
+    return datasets.Filters(datasets.words(state), datasets.words(status), year_range(years), within)
+
+
+class Exports(Connection):
+    def _dataset(
+        self,
+        name: str,
+        release: str | None = None,
+        state: Words = None,
+        status: Words = None,
+        years: YearRange = None,
+        within: PathLike | None = None,
+        delivery: str | None = None,
+        species: str | None = None,
+    ) -> datasets.Dataset:
+        filters = _filters(state, status, years, within)
+        return datasets.build(self._ledger(), name, release, filters, delivery, known_species(species))
+
+    def dataset(
+        self,
+        name: str,
+        *,
+        release: str | None = None,
+        state: Words = None,
+        status: Words = None,
+        years: YearRange = None,
+        within: PathLike | None = None,
+        wide: bool = False,
+        coordinates: bool | None = None,
+        delivery: str | None = None,
+        species: str | None = None,
+    ) -> pd.DataFrame:
+        """`records`, `leks`, `observations`, `trend` or `warning`, of the latest release unless one is named.
+
+        `records` needs no release. `trend` and `warning` have coordinates only on request; the others by default.
+        """
+        chosen = self._dataset(name, release, state, status, years, within, delivery, species)
+        return datasets.shaped(chosen, wide=wide, coordinates=coordinates)
+
+    def export(
+        self,
+        name: str,
+        path: PathLike,
+        *,
+        release: str | None = None,
+        state: Words = None,
+        status: Words = None,
+        years: YearRange = None,
+        within: PathLike | None = None,
+        wide: bool = False,
+        coordinates: bool | None = None,
+        delivery: str | None = None,
+        species: str | None = None,
+        groups: PathLike | None = None,
+        fill_zeros: bool = False,
+        max_visits: int | None = None,
+    ) -> Exported:
+        """Write a dataset in the format that the path's ending names, with a descriptor. Takes what `dataset` takes.
+
+        `jags`, `stan`, `rtrim`, `poptrend`, `unmarked` and `dwca` are several files: the path is a folder, or ends
+        in .zip. `groups` is a table or polygons of clusters, for all but `dwca`; `fill_zeros` is for the first four,
+        and `max_visits` for `unmarked`.
+        """
+        if name in MODEL_EXPORTS or groups is not None or fill_zeros or max_visits is not None:
+            from lekdb.exports.models.bundle import check_destination
+            from lekdb.operations import model_exports
+
+            model_exports.check(
+                name, wide=wide, groups=groups is not None, fill_zeros=fill_zeros, max_visits=max_visits
+            )
+            if delivery:
+                raise UsageError(f"The {name} export is made from a release. Leave out --delivery.")
+            check_destination(name, Path(path))
+            self._progress("Arranging the counts", 0.0)
+            filters = _filters(state, status, years, within)
+            request = model_exports.Request(
+                name, release, filters, known_species(species), groups, fill_zeros, coordinates, max_visits
+            )
+            return model_exports.export(self._ledger(), request, Path(path))
+
+        datasets.check_name(name)
+        if format_of(Path(path)).is_layer:
+            if coordinates is False:
+                raise UsageError(f"{path} would be a map layer, which needs coordinates. Export to .csv instead.")
+            coordinates = True
+        self._progress("Selecting", 0.0)
+        chosen = self._dataset(name, release, state, status, years, within, delivery, species)
+        self._progress("Writing", 0.4)
+        frame = datasets.shaped(chosen, wide=wide, coordinates=coordinates)
+        return write_package(name, frame, Path(path), chosen.release, chosen.deliveries, chosen.filters)

@@ -1,0 +1,1 @@
+"""From a state's files to an accepted delivery."""

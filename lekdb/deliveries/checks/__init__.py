@@ -1,0 +1,1 @@
+"""What is wrong or new in a delivery."""

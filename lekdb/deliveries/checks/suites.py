@@ -1,0 +1,123 @@
+"""Running the team's Great Expectations suites on a delivery."""
+
+import json
+import os
+import threading
+import warnings
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lekdb.files.settings import PathLike, read_settings
+from lekdb.model.collector import without_cycle_collector
+from lekdb.model.errors import UsageError
+from lekdb.model.frames import findings, gathered
+from lekdb.model.kinds import Kind
+from lekdb.model.vocabulary import Severity
+from lekdb.resources import shipped
+
+_SEVERITY: dict[str, Severity] = {"critical": "error", "warning": "warning", "info": "info"}
+_POSITION_COLUMNS = ("longitude", "latitude")
+_SUITE_COLUMNS = {
+    "observations": [
+        *("state", "source_id", "year", "month", "day", "hour", "date", "time", "males", "females"),
+        *("unknown_sex", "method", "reported_status", "visit"),
+    ],
+    "sites": ["state", "source_id", "name", "main_site", *_POSITION_COLUMNS],
+}
+_SHOWN_AS = {"hour": "time", "month": "date", "day": "date"}
+_RESULT_FORMAT = {
+    "result_format": "COMPLETE",
+    "partial_unexpected_count": 0,
+    "return_unexpected_index_query": False,
+}
+# Great Expectations keeps one context for the whole process.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@cache
+def _batch_definition() -> Any:
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    with without_cycle_collector(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import great_expectations as gx
+        from great_expectations.data_context.types.base import ProgressBarsConfig
+
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    asset = context.data_sources.add_pandas("delivery").add_dataframe_asset("frame")
+    return asset.add_batch_definition_whole_dataframe("whole")
+
+
+def load_library() -> None:
+    """Pay for the slow import now, and not in the first delivery."""
+    _batch_definition()
+
+
+def suite_files(folder: PathLike | None = None) -> dict[str, Path]:
+    """The suites to run: those in `folder` or `LEKDB_VALIDATION`, and the shipped one for any it lacks."""
+    files = {name: shipped("validation") / f"{name}.json" for name in _SUITE_COLUMNS}
+    if folder := folder or os.environ.get("LEKDB_VALIDATION"):
+        own = {name: path for name in files if (path := Path(folder, f"{name}.json")).is_file()}
+        if not own:
+            raise UsageError(f"{folder} holds neither observations.json nor sites.json. Check the folder's name.")
+        files |= own
+    return files
+
+
+def run_suites(records: pd.DataFrame, sites: pd.DataFrame, files: dict[str, Path]) -> pd.DataFrame:
+    """Findings from the two suites. The frames also carry each row's file and sheet."""
+    codes, times = pd.factorize(records["time"])
+    hours = pd.Series([*(int(time[:2]) + int(time[3:]) / 60 for time in times), None], dtype="float64")
+    records = records.assign(month=records["date"].dt.month, day=records["date"].dt.day, hour=hours.array[codes])
+    with _ONE_AT_A_TIME:
+        return gathered([*_run("observations", files["observations"], records), *_run("sites", files["sites"], sites)])
+
+
+def _run(name: str, path: Path, frame: pd.DataFrame) -> list[pd.DataFrame]:
+    definition = _batch_definition()
+    from great_expectations import ExpectationSuite
+    from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
+
+    try:
+        # Built one by one: a suite given plain configurations drops the invalid ones with only a log line.
+        given = json.loads(read_settings(path))["expectations"]
+        suite = ExpectationSuite(name, [ExpectationConfiguration(**each).to_domain_obj() for each in given])
+    except Exception as error:  # the library raises many unrelated classes for a mistyped suite
+        raise UsageError(f"{path} is not a valid expectation suite: {error}. Mend it and try again.") from None
+    if frame.empty:
+        return []
+    checked = frame[_SUITE_COLUMNS[name]]
+    checked = checked.astype(dict.fromkeys(checked.select_dtypes("Int64"), "float64"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        results = definition.get_batch({"dataframe": checked}).validate(suite, result_format=_RESULT_FORMAT).results
+    return [_findings(result, frame, path, _SUITE_COLUMNS[name]) for result in results if not result.success]
+
+
+def _findings(result: Any, frame: pd.DataFrame, path: Path, columns: list[str]) -> pd.DataFrame:
+    config = result.expectation_config
+    if not result.result and result.exception_info.get("raised_exception") is not False:
+        causes = {
+            str(info["exception_message"])
+            for info in result.exception_info.values()
+            if not isinstance(info, str | bool)
+        }
+        raise UsageError(f"{path}: {config.type} cannot run. {' '.join(causes)} The columns are {', '.join(columns)}.")
+    column = config.kwargs.get("column") or config.kwargs.get("column_A")
+    described = Kind(
+        _SEVERITY[config.severity.value],
+        config.description or f"{config.type.replace('_', ' ').capitalize()}: {column or 'the table'}",
+        config.meta.get("remedy", "Check these against the field forms."),
+    )
+    kind, sensitive = str(config.meta.get("kind", config.type)), column in _POSITION_COLUMNS
+    rows = result.result.get("unexpected_index_list")
+    if not rows:
+        observed = str(result.result.get("observed_value"))
+        return findings(kind, described=described, column=column, value=observed, sensitive=sensitive)
+    cases, shown = frame.loc[rows], _SHOWN_AS.get(column, column)
+    value = cases[shown].astype("str") if shown else None
+    own_column = cases["column"].fillna(shown) if shown == "males" else shown
+    return findings(kind, cases, described=described, column=own_column, value=value, sensitive=sensitive)

@@ -1,0 +1,1 @@
+"""A state's tables in the shared vocabulary."""

@@ -1,0 +1,1 @@
+"""Users' files: bytes to tables, layers and rasters, and back."""

@@ -1,0 +1,1 @@
+"""Frames, layers and rasters to files."""

@@ -1,1 +1,0 @@
-"""From the bytes of a state's files to records and sites."""

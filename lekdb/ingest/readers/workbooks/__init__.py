@@ -1,5 +1,0 @@
-"""Excel and OpenDocument workbooks."""
-
-from lekdb.ingest.readers.workbooks.sheets import read_workbook, zipped_workbook_kind
-
-__all__ = ["read_workbook", "zipped_workbook_kind"]

@@ -1,0 +1,1 @@
+"""Cutting, reading, explaining and comparing releases."""

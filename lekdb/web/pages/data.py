@@ -1,0 +1,167 @@
+"""An analyst's pages: leks, the map, exports and results."""
+
+import json
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Response
+from markupsafe import Markup
+from starlette.datastructures import FormData
+
+from lekdb.files.writers.formats import FORMATS
+from lekdb.model.documents import Release
+from lekdb.model.errors import UsageError
+from lekdb.model.vocabulary import DATASETS, MODEL_EXPORTS, PEAK_EXPORTS
+from lekdb.web import drawing, exports, jobs, leks, results
+from lekdb.web.access import Refused
+from lekdb.web.catalogue import shelf_of
+from lekdb.web.responses import attempt, go, page, report_or_attachment, templates
+from lekdb.web.visits import Form, UserPage, Visit, whole_number
+
+router = APIRouter()
+_LEKS_ON_A_PAGE = 50
+
+
+def _on_release(visit: Visit, template: str, release: Release, **values: Any) -> Response:
+    return page(
+        visit.request,
+        template,
+        release=release,
+        releases=visit.releases(),
+        states=visit.viewer.readable(release.extra_methods),
+        synthetic=visit.is_synthetic(*release.deliveries),
+        **values,
+    )
+
+
+def _no_release(visit: Visit) -> Response:
+    message = "No release holds your states' data so far. The technical team cuts one from the accepted deliveries."
+    return page(visit.request, "error.html", title="No release yet", message=message)
+
+
+@router.get("/leks")
+def list_leks(
+    visit: UserPage,
+    release: str = "",
+    q: str = "",
+    state: str = "",
+    status: str = "",
+    offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+) -> Response:
+    if not visit.releases():
+        return _no_release(visit)
+    chosen = visit.release(release)
+    found = leks.search(visit, chosen, q, state, status, offset, _LEKS_ON_A_PAGE)
+    query = {"release": chosen.name, "q": q, "state": state, "status": status}
+    return _on_release(visit, "leks.html", chosen, found=found, query=query, offset=offset, step=_LEKS_ON_A_PAGE)
+
+
+@router.get("/map")
+def lek_map(visit: UserPage, release: str = "", state: str = "", status: str = "") -> Response:
+    if not visit.releases():
+        return _no_release(visit)
+    chosen = visit.release(release)
+
+    def draw() -> Markup:
+        shelf = shelf_of(visit, chosen)
+        some = shelf.leks.iloc[shelf.search("", state, status)]
+        values = {"map": drawing.status_map(some), "total": len(some), "release": chosen.name}
+        return Markup(templates().get_template("map_figure.html").render(values))
+
+    figure = visit.service.pieces.get(("map", chosen.batch, visit.viewer, state, status), draw)
+    return _on_release(visit, "map.html", chosen, figure=figure, query={"state": state, "status": status})
+
+
+@router.get("/lek")
+def read_lek(visit: UserPage, id: str, release: str = "", year: int | None = None) -> Response:
+    chosen = visit.release(release)
+    lek = leks.story(visit, chosen, id, year)
+    chart = drawing.history_chart(lek["years"], chosen.as_of)
+    return _on_release(visit, "lek.html", chosen, lek=lek, year=year, chart=chart)
+
+
+def _choice(form: Form) -> exports.ExportChoice:
+    years = [form.text(name).strip() for name in ("first", "last")]
+    if not all(year.isdecimal() and len(year) == 4 for year in years if year) or (all(years) and years[0] > years[1]):
+        raise UsageError("Write the years with four digits, the earlier one first.")
+    return exports.ExportChoice(
+        dataset=form.text("dataset", "trend"),
+        format=form.text("format", "csv"),
+        release=form.text("release") or None,
+        states=form.texts("states"),
+        statuses=form.texts("statuses"),
+        years=":".join(years) if any(years) else None,
+        wide=form.text("shape") == "wide",
+        # The page offers these beside every dataset, each labelled with those that it is for.
+        fill_zeros=bool(form.text("fill_zeros")) and form.text("dataset") in PEAK_EXPORTS,
+        max_visits=whole_number(form.text("max_visits"), "Visits") if form.text("dataset") == "unmarked" else None,
+        coordinates={"yes": True, "no": False}.get(form.text("coordinates")),
+    )
+
+
+def _export_page(visit: Visit, form: Form) -> Response:
+    try:
+        preview, obstacle = exports.preview(visit, _choice(form)), None
+    except (UsageError, Refused) as error:
+        preview, obstacle = None, str(error)
+    values: dict[str, Any] = {
+        "form": form,
+        "preview": preview,
+        "obstacle": obstacle,
+    }
+    values |= {"datasets": DATASETS, "for_tools": MODEL_EXPORTS, "formats": FORMATS}
+    return _on_release(visit, "export.html", visit.release(form.text("release")), **values)
+
+
+@router.get("/export")
+def export_page(visit: UserPage) -> Response:
+    if not visit.releases():
+        return _no_release(visit)
+    return _export_page(visit, Form(FormData([*visit.request.query_params.multi_items()])))
+
+
+@router.post("/export")
+def export(visit: UserPage) -> Response:
+    def act() -> Response:
+        choice = _choice(visit.form)
+        for file in visit.form.files("within"):
+            try:
+                choice = choice.model_copy(update={"within": dict(json.loads(file.content))})
+            except (ValueError, TypeError, RecursionError):
+                raise UsageError(f"{file.name} is not GeoJSON. Save the polygons as GeoJSON, in EPSG:4326.") from None
+        return go(f"/jobs/{exports.start(visit, choice).id}")
+
+    if visit.form.text("only") == "count":
+        return _export_page(visit, visit.form)
+    return attempt(visit.request, act, lambda: _export_page(visit, visit.form))
+
+
+@router.get("/jobs/{job}")
+def read_job(visit: UserPage, job: str) -> Response:
+    found = jobs.own(visit, job)
+    if found.status == "done" and found.kind != "export":
+        return go("/releases" if found.kind == "release" else f"/jobs/{job}/files/report.html")
+    return page(visit.request, "job.html", job=jobs.described(found))
+
+
+@router.get("/jobs/{job}/files/{file}")
+def job_file(visit: UserPage, job: str, file: str) -> Response:
+    return report_or_attachment(jobs.output(visit, job, file))
+
+
+@router.get("/results")
+def list_results(visit: UserPage) -> Response:
+    return page(visit.request, "results.html", results=results.listed(visit))
+
+
+@router.get("/results/{result}")
+def read_result(visit: UserPage, result: str) -> Response:
+    told = results.described(visit, result)
+    release = visit.ledger.releases.get(told["release"])
+    return page(
+        visit.request, "result.html", result=told, synthetic=release and visit.is_synthetic(*release.deliveries)
+    )
+
+
+@router.get("/results/{result}/files/{file:path}")
+def result_file(visit: UserPage, result: str, file: str) -> Response:
+    return report_or_attachment(results.file(visit, result, file))

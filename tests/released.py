@@ -15,6 +15,8 @@ RECORD = Path(__file__).with_suffix(".json")
 
 def interface():
     """Each name as a line, with what a caller may count on: position, kind and default."""
+    # Until it is built, a model's signature is only (**data).
+    lekdb.RuleSet.model_rebuild()
     names = [f"lekdb.{name}" for name in lekdb.__all__]
     for name, command in commands():
         arguments = [p for p in command.params if p.param_type_name == "argument"]

@@ -34,6 +34,7 @@ FieldName = Literal[
     "datum",
 ]
 FIELDS: tuple[str, ...] = get_args(FieldName)
+_OF_A_ROW = {"year", "month", "day", "date", "month_day", "time", "visit", "method"}
 DateOrder = Literal["mdy", "dmy", "ymd"]
 STATE_CODE = r"^[A-Z][A-Z0-9_-]{0,15}$"
 
@@ -54,6 +55,7 @@ class Layout(Model):
     sheet: str | None = None
     columns: dict[FieldName, str | list[str]]
     id_separator: str = "-"
+    leks_in_columns: bool = False
     year_columns: dict[FieldName, str] = Field(default_factory=dict)
     repeats: list[dict[FieldName, str]] = Field(default_factory=list)
     year: int | Literal["sheet"] | None = None
@@ -65,7 +67,9 @@ class Layout(Model):
         for field, headers in self.columns.items():
             if isinstance(headers, list) and (field != "source_id" or not headers):
                 raise ValueError(f"{field} takes one header; only source_id may join several")
-        if not self.columns.keys() & {"source_id", "site_key"}:
+        if self.leks_in_columns and (self.year_columns or self.repeats or self.columns.keys() - _OF_A_ROW):
+            raise ValueError(f"with leks_in_columns, columns takes only {', '.join(sorted(_OF_A_ROW))}")
+        if not self.columns.keys() & {"source_id", "site_key"} and not self.leks_in_columns:
             raise ValueError("columns needs a source_id: the header of the column with the site's id")
         if any(pattern.count("{year}") != 1 for pattern in self.year_columns.values()):
             raise ValueError('each of year_columns needs {year} once, as in males = "Males {year}"')
@@ -83,6 +87,23 @@ class Codes(Model):
 
 class RuleExceptions(Model):
     methods: list[Method] = Field(default_factory=list)
+
+
+class Rows(Model):
+    """What further columns say about the rows. Each setting holds for every table that has the column."""
+
+    keep: dict[str, list[str]] = Field(default_factory=dict)
+    drop: dict[str, list[str]] = Field(default_factory=dict)
+    not_counted: dict[str, list[str]] = Field(default_factory=dict)
+    split: dict[str, list[str]] = Field(default_factory=dict)
+    add: list[str] = Field(default_factory=list)
+
+
+class Answer(Model):
+    """The choice holds wherever its question comes up again; `rows` holds whether it does or not."""
+
+    choice: str
+    rows: Rows = Field(default_factory=Rows)
 
 
 class Adapter(Model):
@@ -108,6 +129,8 @@ class Adapter(Model):
     skip_sheets: list[str] = Field(default_factory=list)
     codes: Codes = Field(default_factory=Codes)
     layouts: list[Layout] = Field(default_factory=list)
+    rows: Rows = Field(default_factory=Rows)
+    answers: dict[str, Answer] = Field(default_factory=dict)
 
     @field_validator("time_zones")
     @classmethod

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from lekdb.model.adapter import Rows
 from lekdb.model.base import Model
 from lekdb.model.rules import RuleSet
 from lekdb.model.vocabulary import FORMAT_VERSION, Method, ReportedStatus, Severity
@@ -76,6 +77,9 @@ class Case(Model):
     value: str | None
     message: str | None
     sensitive: bool = Field(description="Whether `value` may give away a position. No other field does.")
+    peaks: int = Field(0, description="Lek-year peaks that hang on it, and on no earlier case of its kind.")
+    statuses: int = Field(0, description="Lek statuses that hang on it, counted likewise.")
+    mark: str | None = Field(None, description="Hash of what it is about; the same while its rows are unchanged.")
 
 
 class Finding(Document):
@@ -121,6 +125,34 @@ class Tally(Model):
         return self
 
 
+class Choice(Model):
+    """One answer to a question."""
+
+    name: str
+    meaning: str
+    peaks: int = Field(description="Lek-year peaks that would differ from reading the files as they stand.")
+    rows: Rows = Field(description="What it adds to the adapter.")
+
+
+class Question(Model):
+    """A doubt about what a delivery means, which stops its acceptance."""
+
+    name: str
+    kind: str
+    seen: str
+    examples: list[str] = Field(description="A few of the rows. They hold no coordinates.")
+    choices: list[Choice]
+
+
+class Effects(Model):
+    """What a delivery, or a release, does to the numbers that stood before it."""
+
+    lek_years_added: int
+    lek_years_lost: int
+    peaks_changed: int
+    statuses_changed: int
+
+
 class Delivery(Document):
     """One state's files as sent. Whether it is accepted stands in the journal."""
 
@@ -145,6 +177,8 @@ class Delivery(Document):
     first_year: int | None
     last_year: int | None
     findings: dict[Severity, int]
+    questions: list[Question] = Field(default_factory=list, description="Answering them makes a new delivery.")
+    effects: Effects | None = Field(None, description="Against `compared_with`. Null in format 1.")
 
 
 class RecordValues(Model):
@@ -229,9 +263,27 @@ class Analysis(Document):
 
 
 class Event(Model):
-    action: Literal["ingest", "accept", "reject", "comment", "correct", "withdraw", "release", "analyse"]
+    action: Literal[
+        "ingest",
+        "answer",
+        "supersede",
+        "acknowledge",
+        "accept",
+        "reject",
+        "comment",
+        "correct",
+        "withdraw",
+        "release",
+        "trial",
+        "publish",
+        "retire",
+        "analyse",
+    ]
     subject: str
     reason: str = ""
+    details: dict[str, Any] = Field(
+        default_factory=dict, description="answer: each question's answer. acknowledge: the `kinds` of finding."
+    )
     batch: str | None = Field(None, description="The batch that this event commits.")
     checksums: dict[str, str] = Field(default_factory=dict, description="SHA-256 of that batch, by collection.")
 

@@ -6,7 +6,7 @@ class LekdbError(Exception):
 
 
 class DataError(LekdbError):
-    """The data were refused and the store is as it was."""
+    """The data were refused, and nothing that a release would use has changed."""
 
 
 class UsageError(LekdbError):

@@ -54,6 +54,9 @@ CASE_TYPES: dict[str, str] = {
     "value": "str",
     "message": "str",
     "sensitive": "bool",
+    "peaks": "int64",
+    "statuses": "int64",
+    "mark": "str",
 }
 
 FINDING_TYPES: dict[str, str] = {
@@ -122,7 +125,14 @@ def findings(
     if not len(cases):
         return NO_FINDINGS
     given = {name: column for name, column in cases.items() if name in CASE_TYPES}
-    given |= {"sensitive": False, "kind": kind, **(described or KINDS[kind])._asdict(), **columns}
+    given |= {
+        "sensitive": False,
+        "peaks": 0,
+        "statuses": 0,
+        "kind": kind,
+        **(described or KINDS[kind])._asdict(),
+        **columns,
+    }
     return typed(pd.DataFrame(given, index=cases.index), FINDING_TYPES)
 
 

@@ -13,7 +13,35 @@ class Kind(NamedTuple):
 
 _RESEND = "Correct the cell and send the file again."
 
+_ANSWER = "Choose an answer with `lekdb answer`, or mend the file and send it again."
+_QUESTIONS = {
+    "rows_of_one_visit": "A column tells apart the rows of one visit",
+    "kinds_of_rows": "A column parts the rows into kinds",
+    "one_name_two_leks": "One id may stand for two leks",
+    "zeros_not_visits": "Zeros that may not be visits",
+    "sum_of_rows": "Rows that are the sum of others",
+    "sum_of_columns": "A count that is the sum of other columns",
+    "no_count_code": "A number that may be a code for 'no count'",
+    "blanks_became_zeros": "Empty cells may have become zeros",
+    "shifted_copies": "Copies with dates 1,462 days apart",
+    "year_of_table": "Dates of another year than their sheet or file",
+    "day_month_swapped": "Day and month may be swapped",
+    "ids_became_dates": "Ids that a spreadsheet may have made into dates",
+    "times_off_sunrise": "Times that lie hours from sunrise",
+    "extra_cell": "Rows with one cell too many",
+    "held_years_changed": "An appended file would change years already held",
+}
+
 KINDS: dict[str, Kind] = {
+    **{kind: Kind("question", title, _ANSWER) for kind, title in _QUESTIONS.items()},
+    "doubt_settled": Kind(
+        "info",
+        "Doubts that were settled, and how",
+        "If that is wrong, choose another answer with `lekdb answer`.",
+    ),
+    "rows_filtered": Kind(
+        "info", "Rows that the adapter leaves out or adds up", "Nothing, if the column still means what it did."
+    ),
     # Cells and rows
     "malformed_row": Kind(
         "error",
@@ -119,7 +147,8 @@ KINDS: dict[str, Kind] = {
     "conflicting_counts": Kind(
         "warning",
         "Different counts for one site, date and time",
-        "The highest is used. Check the field forms. To replace an accepted count, use `lekdb correct fix`.",
+        "Within a delivery the highest is used; an accepted count outranks an appended one. Check the field forms. "
+        "To replace an accepted count, use `lekdb correct fix`.",
     ),
     "count_outlier": Kind(
         "warning",
@@ -198,10 +227,9 @@ KINDS: dict[str, Kind] = {
     "counts_changed": Kind("warning", "Counts changed", "Confirm that the edits were intended."),
     "counts_gone": Kind("warning", "Counts gone", "Confirm that they were removed on purpose."),
     "counts_repeated": Kind(
-        "warning",
-        "Appended counts that were delivered before",
-        "A copy with no time or method passes rules that the original may fail. Append only new years "
-        "(--years), or send the whole database without --append.",
+        "info",
+        "Counts that were delivered before",
+        "The visit already held stands, with its corrections, and the copy is left out.",
     ),
     "peaks_repeated": Kind(
         "warning",
@@ -218,6 +246,14 @@ KINDS: dict[str, Kind] = {
     ),
     "columns_changed": Kind("warning", "Columns changed", "Check that the adapter still reads every column needed."),
     # In a release
+    "state_lost": Kind(
+        "error",
+        "States of which almost nothing is left",
+        "Mend the cause and cut the release again. If the loss is intended, add --allow-loss.",
+    ),
+    "state_young": Kind(
+        "warning", "States with too few years for a trend", "Nothing: their leks join once they have enough years."
+    ),
     "wide_lek": Kind(
         "warning",
         "Merged leks that span a long way",

@@ -2,7 +2,7 @@
 
 from typing import Final, Literal, get_args
 
-FORMAT_VERSION: Final = 1
+FORMAT_VERSION: Final = 2
 DEFAULT_SPECIES: Final = "greater sage-grouse"
 SYNTHETIC: Final = "synthetic_"
 """A file whose name starts so is made up, and every page that draws on it says so."""
@@ -30,7 +30,7 @@ ReportedStatus = Literal["active", "inactive", "unknown"]
 Status = Literal["active", "inactive", "historic", "pending_new", "pending_old"]
 STATUSES: tuple[str, ...] = get_args(Status)
 
-Severity = Literal["error", "warning", "info"]
+Severity = Literal["question", "error", "warning", "info"]
 SEVERITIES: tuple[str, ...] = get_args(Severity)
 
 
@@ -40,9 +40,14 @@ class LeftOut:
     MALFORMED = "malformed row"
     NOT_A_RECORD = "heading or total"
     NO_ID = "no site id"
+    FILTERED = "left out by a row filter"
+    ADDED_UP = "added to another row of its visit"
+    SHIFTED_COPY = "copy with a shifted date"
+    HELD_YEAR = "in a year already held"
     OTHER_YEARS = "outside the delivered years"
     FUTURE = "dated in the future"
     BY_CORRECTION = "left out by a correction"
+    COPY = "copy of a visit already held"
     NO_YEAR = "no year"
     NO_COUNT = "no male count"
     DUPLICATE = "exact duplicate"

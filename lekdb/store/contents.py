@@ -60,5 +60,6 @@ def write_findings(batch: Batch, found: pd.DataFrame) -> None:
 
 
 def read_findings(batch: Batch) -> pd.DataFrame:
-    rows = [document | case for document in batch.read("findings") for case in document["cases"]]
+    unweighed = {"peaks": 0, "statuses": 0}
+    rows = [document | unweighed | case for document in batch.read("findings") for case in document["cases"]]
     return typed(pd.DataFrame(rows, columns=list(FINDING_TYPES), dtype=object), FINDING_TYPES)

@@ -23,6 +23,13 @@ from lekdb.store.base import RESTORING, Doc, Store
 from lekdb.store.batch import Batch
 
 DeliveryStatus = Literal["pending", "accepted", "replaced", "rejected"]
+ReleaseStatus = Literal["trial", "published", "retired"]
+_STANDING_AFTER: dict[str, ReleaseStatus] = {
+    "release": "published",
+    "trial": "trial",
+    "publish": "published",
+    "retire": "retired",
+}
 T = TypeVar("T")
 
 
@@ -37,6 +44,8 @@ class Ledger:
     corrections: dict[str, Correction] = field(default_factory=dict)
     withdrawn: set[str] = field(default_factory=set)
     releases: dict[str, Release] = field(default_factory=dict)
+    standing: dict[str, ReleaseStatus] = field(default_factory=dict)
+    """Of each release, in the order in which that last changed."""
     analyses: dict[str, Analysis] = field(default_factory=dict)
     _in_use: list[str] = field(default_factory=list)
     _replaced_by: dict[str, list[str]] = field(default_factory=dict)
@@ -51,7 +60,21 @@ class Ledger:
         return [c for c in self.corrections.values() if c.species == species and c.id not in self.withdrawn]
 
     def latest_release(self, species: str | None = None) -> Release | None:
-        return next((r for r in reversed(self.releases.values()) if species in (None, r.species)), None)
+        """The one published last, which is everyone's default."""
+        return next((r for r in self.published() if species in (None, r.species)), None)
+
+    def published(self) -> list[Release]:
+        """Newest first."""
+        return [self.releases[name] for name, standing in reversed(self.standing.items()) if standing == "published"]
+
+    def events(self, action: str, species: str, state: str | None) -> list[Event]:
+        """Those on any delivery of this state and species that is not rejected, oldest first."""
+        own = {
+            d.id
+            for d in self.deliveries.values()
+            if (d.state, d.species) == (state, species) and self.status[d.id] != "rejected"
+        }
+        return [e for entry in self.entries for e in entry.events if e.action == action and e.subject in own]
 
     def history(self, subject: str) -> list[tuple[JournalEntry, Event]]:
         return [(entry, event) for entry in self.entries for event in entry.events if event.subject == subject]
@@ -71,6 +94,11 @@ class Ledger:
             return self._named(self.releases, name, "release", "`lekdb releases` lists them")
         if latest := self.latest_release():
             return latest
+        if self.releases:
+            raise UsageError(
+                f"The store {self.store.name} has no published release. Name one with --release, or publish it: "
+                f"`lekdb publish {next(reversed(self.standing))}`."
+            )
         raise UsageError(
             f"The store {self.store.name} has no release. Cut one with `lekdb release NAME`, or check --db."
         )
@@ -153,8 +181,12 @@ def read_ledger(store: Store) -> Ledger:
                 ledger.corrections[name] = corrections[batch].model_copy(update={"id": name})
             elif event.action == "withdraw":
                 ledger.withdrawn.add(name)
-            elif event.action == "release":
-                ledger.releases[name] = releases[batch]
+            elif event.action == "supersede":
+                ledger.status[name] = "replaced"
+            elif event.action in _STANDING_AFTER:
+                ledger.releases[name] = releases[batch] if batch else ledger.releases[name]
+                ledger.standing.pop(name, None)
+                ledger.standing[name] = _STANDING_AFTER[event.action]
             elif event.action == "analyse":
                 ledger.analyses[name] = analyses[batch].model_copy(update={"id": name})
         except KeyError:

@@ -3,18 +3,17 @@
 import pandas as pd
 
 from lekdb.model.documents import Correction
-from lekdb.model.vocabulary import SEVERITIES
 from lekdb.store.journal import Ledger
 
 
-def _when_and_who(ledger: Ledger, subject: str, action: str) -> tuple[str, str]:
-    entry = next(entry for entry, event in ledger.history(subject) if event.action == action)
+def _when_and_who(ledger: Ledger, subject: str, *actions: str) -> tuple[str, str]:
+    entry = next(entry for entry, event in ledger.history(subject) if event.action in actions)
     return entry.at, entry.by
 
 
 def deliveries(ledger: Ledger) -> pd.DataFrame:
     columns = ["id", "state", "species", "status", "append", "sent", "by", "records", "kept", "sites"]
-    columns += ["first_year", "last_year", "errors", "warnings", "notes", "files"]
+    columns += ["first_year", "last_year", "errors", "warnings", "notes", "files", "questions"]
     rows = [
         (
             *(
@@ -26,8 +25,9 @@ def deliveries(ledger: Ledger) -> pd.DataFrame:
                 *_when_and_who(ledger, d.id, "ingest"),
             ),
             *(d.tally.read, d.tally.kept, d.sites, d.first_year, d.last_year),
-            *(d.findings[severity] for severity in SEVERITIES),  # type: ignore[index]
+            *(d.findings["error"], d.findings["warning"], d.findings["info"]),
             ", ".join(file.name for file in d.files),
+            len(d.questions),
         )
         for d in ledger.deliveries.values()
     ]
@@ -46,12 +46,13 @@ def releases(ledger: Ledger) -> pd.DataFrame:
         "states",
         "leks",
         "records",
+        "status",
     ]
     rows = [
         (
             *(r.name, r.species, r.as_of, r.rules.name, r.rules.merge.keep_unlocated),
-            *(*_when_and_who(ledger, r.name, "release"), ", ".join(sorted(r.extra_methods))),
-            *(sum(r.statuses.values()), r.tally.kept),
+            *(*_when_and_who(ledger, r.name, "release", "trial"), ", ".join(sorted(r.extra_methods))),
+            *(sum(r.statuses.values()), r.tally.kept, ledger.standing[r.name]),
         )
         for r in ledger.releases.values()
     ]

@@ -63,7 +63,7 @@ class MongoStore(Store):
         except StoreError:
             self.close()
             raise
-        self._is_set_up = bool(formats)
+        self._is_set_up = any(document["format_version"] == FORMAT_VERSION for document in formats)
 
     @contextmanager
     def _translated(self) -> Iterator[None]:
@@ -78,13 +78,14 @@ class MongoStore(Store):
             ) from None
         except errors.PyMongoError as error:
             if getattr(error, "code", None) in (_UNAUTHORIZED, _LOGIN_FAILED):
-                remedy = "Check the user name, password and authSource, and that the user may read and write."
+                remedy = "Check the user name, password and authSource, and that the user has readWrite and dbAdmin."
                 raise StoreError(f"MongoDB at {self.name} refused access. {remedy}") from None
             details = getattr(error, "details", None) or {}
             cause = (details.get("writeErrors") or [details])[0].get("codeName", type(error).__name__)
             raise StoreError(f"MongoDB at {self.name} failed ({cause}). See the server's log, then retry.") from None
 
     def _set_up(self) -> None:
+        """Make the collections, or give those of an earlier format today's schemas, which only add fields."""
         if self._is_set_up:
             return
         for name, model in (COLLECTIONS | SERVICE_COLLECTIONS).items():
@@ -95,10 +96,11 @@ class MongoStore(Store):
             except errors.OperationFailure as error:
                 if error.code != _NAMESPACE_EXISTS:
                     raise
+                self._db.command("collMod", name, validator=validator)
         self._db["sites"].create_index([("location", pymongo.GEOSPHERE)])
         self._db["sites"].create_index(["delivery", "source_id"])
         with suppress(errors.DuplicateKeyError):
-            self._db["meta"].insert_one({"_id": "format", "format_version": FORMAT_VERSION})
+            self._db["meta"].update_one({"_id": "format"}, {"$max": {"format_version": FORMAT_VERSION}}, upsert=True)
         self._is_set_up = True
 
     def insert(self, collection: str, documents: Iterable[Doc]) -> None:
@@ -119,6 +121,7 @@ class MongoStore(Store):
 
     def swap(self, collection: str, document: Doc, revision: int) -> bool:
         with self._translated():
+            self._set_up()
             as_read = {"_id": {"$eq": document["_id"]}, "revision": revision}
             return self._db[collection].replace_one(as_read, document).matched_count == 1
 

@@ -77,6 +77,8 @@ class SqliteStore(Store):
                     "(collection TEXT NOT NULL, id TEXT NOT NULL, body BLOB NOT NULL, PRIMARY KEY (collection, id))"
                 )
                 connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            # Later formats only add fields, so a store is upgraded by its first write.
+            if connection.execute("PRAGMA user_version").fetchone()[0] < FORMAT_VERSION:
                 connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             yield connection
             connection.execute("COMMIT")

@@ -40,8 +40,8 @@ class Grid:
     """Rows of `cells` that could not be split with confidence, each with the reason."""
     notes: list[str] = field(default_factory=list)
     """What was assumed in reading, for the report: a guessed code page, a hidden sheet."""
-    widths: dict[int, int] = field(default_factory=dict)
-    """For text, the number of cells in each of the top rows, blank ones at the end included."""
+    widths: pd.Series = field(default_factory=lambda: pd.Series(dtype="int64"), repr=False, compare=False)
+    """For text, the number of cells in each row, blank ones at the end included."""
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)
     """Merged ranges as (first row, last row, first column, last column), inclusive, in the labels of `cells`.
 

@@ -23,7 +23,6 @@ _BATCH_LINES = 50_000
 _QUOTED_LINES_IN_A_RECORD = 100
 _DECLARED = re.compile(r'"?sep=([\x01-\x09\x0b-\x21\x23-\x7f])"?[ \t;,|]*(?=\n|$)', re.IGNORECASE)
 
-_TOP_ROWS = 200
 _STRAY_QUOTE = 'A quotation mark (") is not closed where its cell ends. Remove it or close it.'
 _CUT_OFF = "The file ends in the middle of this row, so it may have been cut off. Export or copy it again."
 _ZERO_BYTES = "Zero bytes interrupt a cell, so the file may be damaged here. Export or copy it again."
@@ -64,9 +63,9 @@ def read_text(file: SourceFile, encoding: str | None) -> Grid:
     ):
         broken.setdefault(int(rows[-1]), _CUT_OFF)
     broken = {row: reason for row, reason in sorted(broken.items()) if row in cells.index}
-    top = dict(zip(np.asarray(rows)[:_TOP_ROWS].tolist(), widths[:_TOP_ROWS].tolist(), strict=True))
+    of_rows = pd.Series(widths, index=np.asarray(rows))
     comma = dialect.separator != ","
-    return Grid(file.name, None, cells, decimal_comma=comma, broken_rows=broken, notes=notes, widths=top)
+    return Grid(file.name, None, cells, decimal_comma=comma, broken_rows=broken, notes=notes, widths=of_rows)
 
 
 def _check_size(file: SourceFile) -> None:

@@ -6,7 +6,7 @@ The public API is the names in `__all__` and what they return. The modules below
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from lekdb.model.errors import DataError, LekdbError, StoreError, UsageError
+from lekdb.model.errors import DataError, LekdbError, OpenQuestions, StoreError, UsageError
 
 if TYPE_CHECKING:
     from lekdb.api.adapters import draft_adapter, list_adapters
@@ -18,6 +18,7 @@ __all__ = [
     "DataError",
     "Database",
     "LekdbError",
+    "OpenQuestions",
     "RuleSet",
     "StoreError",
     "UsageError",

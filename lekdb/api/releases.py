@@ -10,13 +10,14 @@ from lekdb.api.connection import Connection, known_species, who
 from lekdb.files.settings import PathLike
 from lekdb.model.documents import Release
 from lekdb.model.rules import RuleSet
-from lekdb.releases import datasets
+from lekdb.releases import datasets, publishing
 from lekdb.releases.rules import load_rules
 from lekdb.store import listings
 
 if TYPE_CHECKING:
     from lekdb.releases.difference import Difference
     from lekdb.releases.explanation import Explanation
+    from lekdb.releases.losses import Balance
 
 
 class Releases(Connection):
@@ -28,10 +29,15 @@ class Releases(Connection):
         rules: PathLike | RuleSet | None = None,
         keep_unlocated: bool = False,
         species: str | None = None,
+        trial: bool = False,
+        allow_loss: bool = False,
         by: str | None = None,
         reason: str = "",
     ) -> Release:
-        """Cut a release from the accepted deliveries. `as_of` defaults to the last year with a count."""
+        """Cut a release from the accepted deliveries, and publish it unless it is a `trial`.
+
+        `as_of` defaults to the last year with a count. Keeping under a tenth of a state needs `allow_loss`.
+        """
         from lekdb.releases.cut import cut_release
 
         chosen = load_rules(rules, keep_unlocated)
@@ -41,10 +47,27 @@ class Releases(Connection):
             as_of=as_of,
             rules=chosen,
             species=known_species(species),
+            trial=trial,
+            allow_loss=allow_loss,
             by=who(by),
             reason=reason,
             progress=self._progress,
         )
+
+    def publish(self, release: str, *, allow_loss: bool = False, by: str | None = None, reason: str = "") -> None:
+        """Make a trial or a retired release everyone's default."""
+        self._record(by, lambda ledger: publishing.publish(ledger, release, allow_loss, reason))
+
+    def retire(self, release: str, *, by: str | None = None, reason: str = "") -> None:
+        """Keep a release from being anyone's default. It stays readable by name."""
+        self._record(by, lambda ledger: publishing.retire(ledger, release, reason))
+
+    def balance(self, release: str | None = None) -> Balance:
+        """By state, the counted lek-years that each step lost, and the changes since the release before."""
+        from lekdb.releases.losses import balance
+
+        ledger = self._ledger()
+        return balance(ledger, ledger.release(release))
 
     def releases(self) -> pd.DataFrame:
         """Every release, oldest first."""

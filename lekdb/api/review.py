@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from lekdb.accounts import users as accounts
-from lekdb.api.connection import Connection, known_species, who
+from lekdb.api.connection import Connection, Words, known_species, who
 from lekdb.deliveries import review
+from lekdb.deliveries.acknowledgements import acknowledge
 from lekdb.model.documents import Correction, Event
 from lekdb.model.errors import UsageError
+from lekdb.releases.datasets import words
 from lekdb.store import listings
-
-if TYPE_CHECKING:
-    pass
 
 
 class Review(Connection):
@@ -26,6 +25,12 @@ class Review(Connection):
     def reject(self, delivery: str, *, by: str | None = None, reason: str = "") -> None:
         """Keep a delivery out of later releases. If it was accepted, those it replaced come back."""
         self._record(by, lambda ledger: review.reject(ledger, delivery, reason))
+
+    def acknowledge(
+        self, delivery: str, *, kinds: Words = None, site: str | None = None, by: str | None = None, reason: str = ""
+    ) -> None:
+        """Mark errors and warnings as seen, all by default. They stay so while their rows are unchanged."""
+        self._record(by, lambda ledger: acknowledge(ledger, delivery, words(kinds), site, reason))
 
     def comment(self, delivery: str, text: str, *, by: str | None = None) -> None:
         """Add a remark on a delivery to the audit log and to its report."""

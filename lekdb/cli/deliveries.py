@@ -1,7 +1,7 @@
 """A steward's commands."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,6 +12,7 @@ from lekdb.cli.options import (
     Crs,
     DateOrder,
     Db,
+    DeliveryId,
     Encoding,
     Files,
     NewSpecies,
@@ -22,10 +23,28 @@ from lekdb.cli.options import (
     wants_json,
 )
 from lekdb.cli.output import findings_in_words, show, table, totals
+from lekdb.model.errors import UsageError
+
+if TYPE_CHECKING:
+    from lekdb.deliveries.intake import Ingested
 
 commands = typer.Typer()
 adapters = typer.Typer(no_args_is_help=True, help="List the built-in adapters, or draft your own.")
 commands.add_typer(adapters, name="adapter")
+
+Accept = Annotated[bool, typer.Option("--accept", help="Accept the delivery at once.")]
+Suites = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR", help="The team's validation suites. Default: LEKDB_VALIDATION, else the built-in ones."
+    ),
+]
+
+
+def _choices(given: list[str] | None) -> dict[str, str]:
+    if wrong := [text for text in given or [] if "=" not in text]:
+        raise UsageError(f"{wrong[0]!r} is no answer. Write it as QUESTION=ANSWER, as `lekdb questions` prints it.")
+    return dict(text.split("=", 1) for text in given or [])
 
 
 @commands.command()
@@ -38,7 +57,10 @@ def ingest(
     append: Annotated[
         bool, typer.Option("--append", help="Add to the state's data, instead of replacing them.")
     ] = False,
-    accept: Annotated[bool, typer.Option("--accept", help="Accept the delivery at once.")] = False,
+    accept: Accept = False,
+    answer: Annotated[
+        list[str] | None, typer.Option(metavar="QUESTION=ANSWER", help="Answer a question that the files raise.")
+    ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Read and validate, but store nothing.")] = False,
     report: Annotated[Path | None, typer.Option(metavar="HTML", help="Write the validation report here.")] = None,
     coordinates: WithCoordinates = False,
@@ -48,13 +70,7 @@ def ingest(
     date_order: DateOrder = None,
     encoding: Encoding = None,
     species: NewSpecies = None,
-    suites: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR",
-            help="The team's validation suites. Default: LEKDB_VALIDATION, else the built-in ones.",
-        ),
-    ] = None,
+    suites: Suites = None,
     allow_loss: AllowLoss = False,
     by: By = None,
     reason: Reason = "",
@@ -62,8 +78,6 @@ def ingest(
     as_json: AsJson = False,
 ) -> None:
     """Read, validate and store a state's files as a delivery."""
-    from lekdb.deliveries.verdict import by_kind, verdict
-
     with opened(context, db) as database:
         result = database.ingest(
             state,
@@ -75,6 +89,7 @@ def ingest(
             species=species,
             years=years,
             append=append,
+            answers=_choices(answer),
             accept=accept,
             allow_loss=allow_loss,
             dry_run=dry_run,
@@ -84,11 +99,19 @@ def ingest(
             by=by,
             reason=reason,
         )
-    delivery, store = result.delivery, db_option(context, db)
+    _tell(result, dry_run, report, db_option(context, db), wants_json(context, as_json))
+
+
+def _tell(result: "Ingested", dry_run: bool, report: Path | None, store: str, as_json: bool) -> None:
+    from lekdb.deliveries.verdict import by_kind, commands, verdict
+
+    delivery = result.delivery
+    judged = verdict(result.findings, delivery.effects, result.status != "accepted")
     summary = delivery.model_dump(exclude={"batch", "adapter_toml", "positions", "frames", "findings"}) | {
         "status": result.status,
         "is_new": result.is_new,
-        "verdict": verdict(result.findings, result.status != "accepted").headline,
+        "verdict": judged.headline,
+        "standing": judged.standing,
         "findings": [kind for kind, _ in by_kind(result.findings)],
         "report": report,
     }
@@ -107,21 +130,62 @@ def ingest(
     }
     show(
         summary,
-        wants_json(context, as_json),
+        as_json,
         lambda: [
+            f"{judged.headline}.",
+            *filter(None, [judged.effects]),
+            "",
+            *commands("" if dry_run else delivery.id, delivery.questions, store),
             *totals(delivery.tally),
             f"{delivery.sites:,} sites, {delivery.located_sites:,} with a position",
             "",
             *findings_in_words(result.findings),
             "",
-            f"{summary['verdict']}.",
             outcome,
             f"Every finding is in {report} and the CSV file beside it."
             if report
-            else "For every finding, add --report report.html.",
-            next_step.get(result.status, f"To use it after all: lekdb accept {delivery.id}{store}"),
+            else "For every finding, add --report report.html."
+            if dry_run
+            else f"For every finding: lekdb report {delivery.id} -o report.html{store}",
+            "Next: answer the questions above."
+            if delivery.questions
+            else next_step.get(result.status, f"To use it after all: lekdb accept {delivery.id}{store}"),
         ],
     )
+
+
+@commands.command()
+def questions(context: typer.Context, delivery: DeliveryId, db: Db = None, as_json: AsJson = False) -> None:
+    """Show a delivery's open questions, and the command for each answer."""
+    from lekdb.deliveries.verdict import commands
+
+    with opened(context, db) as database:
+        asked = database.delivery(delivery).questions
+    lines = commands(delivery, asked, db_option(context, db))
+    show(asked, wants_json(context, as_json), lambda: lines or [f"Delivery {delivery} has no open question."])
+
+
+@commands.command()
+def answer(
+    context: typer.Context,
+    delivery: DeliveryId,
+    answers: Annotated[
+        list[str], typer.Argument(metavar="QUESTION=ANSWER...", help="As `lekdb questions` lists them.")
+    ],
+    accept: Accept = False,
+    suites: Suites = None,
+    allow_loss: AllowLoss = False,
+    by: By = None,
+    reason: Reason = "",
+    db: Db = None,
+    as_json: AsJson = False,
+) -> None:
+    """Answer a delivery's questions. Its files are read again, and the answers hold for later deliveries."""
+    with opened(context, db) as database:
+        result = database.answer(
+            delivery, _choices(answers), accept=accept, allow_loss=allow_loss, suites=suites, by=by, reason=reason
+        )
+    _tell(result, False, None, db_option(context, db), wants_json(context, as_json))
 
 
 @adapters.command("list")

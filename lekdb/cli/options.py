@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from lekdb.cli.output import progress_bar
+from lekdb.cli.output import progress_bar, show
+from lekdb.model.errors import OpenQuestions
 
 if TYPE_CHECKING:
     from lekdb.database import Database
@@ -32,7 +33,10 @@ NewSpecies = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="The species counted. Default: the adapter's, else greater sage-grouse."),
 ]
-ReleaseName = Annotated[str | None, typer.Option("--release", metavar="NAME", help="Default: the latest release.")]
+ReleaseName = Annotated[
+    str | None, typer.Option("--release", metavar="NAME", help="Default: the latest published release.")
+]
+DeliveryId = Annotated[str, typer.Argument(metavar="ID", help="As `lekdb deliveries` lists it.")]
 Files = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="Counts and locations, in any order.", readable=False)
 ]
@@ -75,7 +79,15 @@ def opened(context: typer.Context, db: str | None) -> Iterator["Database"]:
     from lekdb.database import Database
 
     with progress_bar() as progress, Database(db or context.obj.db, progress=progress) as database:
-        yield database
+        try:
+            yield database
+        except OpenQuestions as stop:
+            from lekdb.deliveries.review import unanswered
+
+            delivery = database.delivery(stop.delivery)
+            if context.params.get("as_json") or context.obj.as_json:
+                show(delivery.model_dump(include={"id", "questions"}) | {"standing": "stopped"}, True, list)
+            raise unanswered(delivery, f" --accept{db_option(context, db)}") from None
 
 
 def db_option(context: typer.Context, db: str | None) -> str:

@@ -78,15 +78,21 @@ def totals(tally: "Tally") -> list[str]:
 
 
 def findings_in_words(found: "pd.DataFrame") -> list[str]:
-    """One line for each kind; for errors and warnings also the first cases and what to do."""
-    from lekdb.deliveries.verdict import by_kind, without_positions
+    """The kinds with most at stake, with their first cases and what to do; then one line for each other kind."""
+    from lekdb.deliveries.verdict import LEADING, by_kind, counted, without_positions
     from lekdb.model.errors import place
     from lekdb.model.frames import as_dicts
 
     lines = []
-    for kind, cases in by_kind(without_positions(found)):
-        lines.append(f"{kind['severity'].replace('info', 'note'):<8}{kind['count']:>7,}  {kind['title']}")
-        if kind["severity"] != "info":
+    for rank, (kind, cases) in enumerate(by_kind(without_positions(found[found["severity"] != "question"]))):
+        stake = [
+            counted(kind[name], noun, name) for name, noun in (("peaks", "peak"), ("statuses", "status")) if kind[name]
+        ]
+        title = kind["title"] + f" ({' and '.join(stake)} at stake)" * bool(stake)
+        lines.append(f"{kind['severity'].replace('info', 'note'):<8}{kind['count']:>7,}  {title}")
+        if kind["kind"] == "doubt_settled":
+            lines += [f"{'':19}{message}" for message in cases["message"]]
+        elif kind["severity"] != "info" and rank < LEADING:
             for case in as_dicts(cases.head(5 if kind["severity"] == "error" else 2)):
                 site = case["source_id"] or (case["state"] if not case["file"] else None)
                 value = None if case["value"] is None else f"value {case['value'][:60]!r}"
@@ -102,7 +108,8 @@ def findings_in_words(found: "pd.DataFrame") -> list[str]:
                 )
                 lines.append(f"{'':19}{': '.join(filter(None, [where, case['message']]))}")
             lines.append(f"{'':17}> {kind['remedy']}")
-    return lines
+    known = int(found["acknowledged"].sum())
+    return lines + [f"{'':8}{known:>7,}  acknowledged and unchanged"] * bool(known)
 
 
 @contextmanager

@@ -29,6 +29,10 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 _CHANGES_SHOWN = 20
+Name = Annotated[str, typer.Argument(metavar="NAME", help="As `lekdb releases` lists it.")]
+AllowStateLoss = Annotated[
+    bool, typer.Option("--allow-loss", help="Publish even if under a tenth of a state's counted lek-years is kept.")
+]
 
 
 def _attrition_lines(attrition: "pd.DataFrame") -> list[str]:
@@ -51,13 +55,15 @@ def release(
     report: Annotated[Path | None, typer.Option(metavar="HTML", help="Write the release's report here.")] = None,
     coordinates: WithCoordinates = False,
     species: Species = None,
+    trial: Annotated[bool, typer.Option("--trial", help="Do not publish it: it is read only by name.")] = False,
+    allow_loss: AllowStateLoss = False,
     by: By = None,
     reason: Reason = "",
     db: Db = None,
     as_json: AsJson = False,
 ) -> None:
     """Apply the rules to the accepted deliveries, and keep the result under a name."""
-    from lekdb.deliveries.verdict import by_kind
+    from lekdb.deliveries.verdict import by_kind, verdict
 
     with opened(context, db) as database:
         cut = database.release(
@@ -66,19 +72,28 @@ def release(
             rules=rules,
             keep_unlocated=keep_unlocated,
             species=species,
+            trial=trial,
+            allow_loss=allow_loss,
             by=by,
             reason=reason,
         )
         left, found, listed = database.attrition(name), database.findings(name), database.deliveries()
+        kept, status = database.balance(name), database.releases().set_index("name")["status"][name]
         written = database.report(name, report, coordinates=coordinates) if report else []
     waiting = listed.loc[(listed["status"] == "pending") & (listed["species"] == cut.species), "id"]
+    judged, store = verdict(found, kept.effects, to_accept=False), db_option(context, db)
+    quoted = f'"{name}"' if " " in name else name
     show(
         cut.model_dump(exclude={"batch", "tables"})
-        | {"attrition": left, "findings": [kind for kind, _ in by_kind(found)]},
+        | {"attrition": left, "findings": [kind for kind, _ in by_kind(found)]}
+        | {"status": status, "verdict": judged.headline, "standing": judged.standing, "balance": kept},
         wants_json(context, as_json),
         lambda: [
-            f"Release {cut.name}: {cut.species}, as of {cut.as_of}, "
+            f"Release {cut.name}{f' ({status})' * (status != 'published')}: {cut.species}, as of {cut.as_of}, "
             f"rule set {cut.rules.name}, {', '.join(sorted(cut.extra_methods))}",
+            *kept.lines,
+            f"{judged.headline}.",
+            "",
             *totals(cut.tally),
             f"{sum(cut.statuses.values()):,} leks: "
             + ", ".join(f"{n:,} {status}" for status, n in cut.statuses.items()),
@@ -88,9 +103,40 @@ def release(
             *findings_in_words(found),
             *([f"Not in it, as they await review: {', '.join(waiting)}"] if len(waiting) else []),
             *(f"Wrote {path}" for path in written),
-            f"Next: lekdb export trend -o trend.csv{db_option(context, db)}",
+            f"Next: lekdb {'export trend -o trend.csv' if status == 'published' else f'publish {quoted}'}{store}",
         ],
     )
+
+
+def _tell_standing(listed: "pd.DataFrame", name: str, as_json: bool) -> None:
+    status = listed.set_index("name")["status"][name]
+    show({"name": name, "status": status}, as_json, lambda: [f"Release {name} is {status}."])
+
+
+@commands.command()
+def publish(
+    context: typer.Context,
+    name: Name,
+    allow_loss: AllowStateLoss = False,
+    by: By = None,
+    reason: Reason = "",
+    db: Db = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make a trial or a retired release everyone's default."""
+    with opened(context, db) as database:
+        database.publish(name, allow_loss=allow_loss, by=by, reason=reason)
+        _tell_standing(database.releases(), name, wants_json(context, as_json))
+
+
+@commands.command()
+def retire(
+    context: typer.Context, name: Name, by: By = None, reason: Reason = "", db: Db = None, as_json: AsJson = False
+) -> None:
+    """Keep a release from being anyone's default. It stays readable by name."""
+    with opened(context, db) as database:
+        database.retire(name, by=by, reason=reason)
+        _tell_standing(database.releases(), name, wants_json(context, as_json))
 
 
 @commands.command()

@@ -10,6 +10,7 @@ from lekdb.cli.options import (
     AsJson,
     By,
     Db,
+    DeliveryId,
     Reason,
     Species,
     WithCoordinates,
@@ -24,7 +25,6 @@ commands = typer.Typer()
 correct = typer.Typer(no_args_is_help=True, help="Record a correction for all later releases. Deliveries never change.")
 commands.add_typer(correct, name="correct")
 
-DeliveryId = Annotated[str, typer.Argument(metavar="ID", help="As `lekdb deliveries` lists it.")]
 Site = Annotated[str, typer.Argument(metavar="STATE:ID", help="A site, such as WY:A-Airport.")]
 OtherSite = Annotated[str, typer.Argument(metavar="OTHER", help="The other site.")]
 Why = Annotated[str, typer.Option(metavar="TEXT", help="Why the correction is right.")]
@@ -42,7 +42,7 @@ def deliveries(context: typer.Context, db: Db = None, as_json: AsJson = False) -
     """List the deliveries and their standing."""
     with opened(context, db) as database:
         listed = database.deliveries()
-    shown = ["id", "status", "append", "sent", "by", "records", "last_year", "errors", "warnings"]
+    shown = ["id", "status", "append", "sent", "by", "records", "last_year", "questions", "errors", "warnings"]
     shown += ["species"] if listed["species"].nunique() > 1 else []
     show(
         listed,
@@ -64,6 +64,27 @@ def report(
     with opened(context, db) as database:
         paths = database.report(subject, output, coordinates=coordinates)
     show(paths, wants_json(context, as_json), lambda: [f"Wrote {path}" for path in paths])
+
+
+@commands.command()
+def acknowledge(
+    context: typer.Context,
+    delivery: DeliveryId,
+    kind: Annotated[
+        list[str] | None, typer.Option(metavar="KIND,...", help="Only these kinds, as the findings file names them.")
+    ] = None,
+    site: Annotated[str | None, typer.Option(metavar="ID", help="Only this site's.")] = None,
+    by: By = None,
+    reason: Reason = "",
+    db: Db = None,
+    as_json: AsJson = False,
+) -> None:
+    """Mark errors and warnings as seen. Later deliveries leave them out while their rows are unchanged."""
+    with opened(context, db) as database:
+        database.acknowledge(delivery, kinds=kind, site=site, by=by, reason=reason)
+        seen = int(database.findings(delivery)["acknowledged"].sum())
+    told = {"id": delivery, "acknowledged": seen}
+    show(told, wants_json(context, as_json), lambda: [f"Acknowledged in delivery {delivery}: {seen:,} findings."])
 
 
 @commands.command()

@@ -17,6 +17,7 @@ from lekdb.model.documents import Correction, Event, Position, RecordValues
 from lekdb.model.errors import UsageError, place
 from lekdb.model.frames import as_dicts, squeeze
 from lekdb.model.vocabulary import NO_METHOD
+from lekdb.standard.copies import copies
 from lekdb.standard.corrections import has_values
 from lekdb.store.base import Store
 from lekdb.store.journal import Ledger, read_ledger, suggestion, transaction
@@ -54,6 +55,7 @@ def _find(ledger: Ledger, species: str, state: str, source_id: str, *, ever: boo
         known += held.listed["source_id"].tolist()
         if len(sites):
             records = held.records[held.records["source_id"] == sites["source_id"].iloc[0]]
+            records = records.drop(copies(records))
             found.append(Holdings(sites, records.assign(source=len(found))))
             if ever:
                 break

@@ -9,6 +9,7 @@ import pandas as pd
 from lekdb.model.documents import Delivery, SourceTable
 from lekdb.model.errors import UsageError
 from lekdb.model.frames import site_keys, squeeze
+from lekdb.model.vocabulary import LeftOut
 from lekdb.standard.screen import screened
 from lekdb.store.journal import Ledger
 
@@ -28,6 +29,11 @@ class Holdings:
     def usable(self) -> pd.DataFrame:
         """The records that have a year and a male count, and are no duplicates."""
         return self.records[self.left_out.isna()]
+
+    def without(self, copies: pd.Index) -> "Holdings":
+        """The same, with these records left out as copies."""
+        left_out = self.records["left_out"].mask(self.records.index.isin(copies), LeftOut.COPY)
+        return Holdings(self.sites, self.records.assign(left_out=left_out)) if len(copies) else self
 
     @property
     def listed(self) -> pd.DataFrame:

@@ -5,10 +5,18 @@ from collections.abc import Callable
 import pandas as pd
 
 from lekdb.deliveries.holdings import Holdings, load
+from lekdb.deliveries.verdict import commands, counted
 from lekdb.model.documents import Delivery, Event
-from lekdb.model.errors import DataError, UsageError
+from lekdb.model.errors import DataError, OpenQuestions, UsageError
 from lekdb.store.contents import read_findings
 from lekdb.store.journal import Ledger
+
+
+def unanswered(delivery: Delivery, ending: str = " --accept") -> OpenQuestions:
+    headline = f"Delivery {delivery.id} is stored, but not accepted: it has {counted(len(delivery.questions), 'open question')}."
+    return OpenQuestions(
+        "\n".join([headline, "", *commands(delivery.id, delivery.questions, ending)]).strip(), delivery.id
+    )
 
 
 def acceptance(
@@ -20,6 +28,8 @@ def acceptance(
     reason: str,
 ) -> list[Event]:
     """The event that accepts a delivery, unless it would lose much of what is accepted now."""
+    if delivery.questions:
+        raise unanswered(delivery)
     accepted = ledger.accepted(delivery.species, delivery.state)
     unseen = ""
     if delivery.append or not accepted:

@@ -100,9 +100,10 @@ class Rows(Model):
 
 
 class Answer(Model):
-    """The choice holds wherever its question comes up again; `rows` holds whether it does or not."""
+    """The choice holds where its question comes up again about values that it `covers`; `rows` holds elsewhere too."""
 
     choice: str
+    covers: list[str] | None = None
     rows: Rows = Field(default_factory=Rows)
 
 

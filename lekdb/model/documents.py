@@ -4,7 +4,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from lekdb.model.adapter import Rows
 from lekdb.model.base import Model
 from lekdb.model.rules import RuleSet
 from lekdb.model.vocabulary import FORMAT_VERSION, Method, ReportedStatus, Severity
@@ -131,7 +130,6 @@ class Choice(Model):
     name: str
     meaning: str
     peaks: int = Field(description="Lek-year peaks that would differ from reading the files as they stand.")
-    rows: Rows = Field(description="What it adds to the adapter.")
 
 
 class Question(Model):

@@ -9,6 +9,14 @@ class DataError(LekdbError):
     """The data were refused, and nothing that a release would use has changed."""
 
 
+class OpenQuestions(DataError):
+    """A delivery is stored, but cannot be accepted until its questions are answered."""
+
+    def __init__(self, message: str, delivery: str = "") -> None:
+        super().__init__(message)
+        self.delivery = delivery
+
+
 class UsageError(LekdbError):
     """An argument, name or settings file is wrong."""
 

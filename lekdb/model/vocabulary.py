@@ -32,6 +32,8 @@ STATUSES: tuple[str, ...] = get_args(Status)
 
 Severity = Literal["question", "error", "warning", "info"]
 SEVERITIES: tuple[str, ...] = get_args(Severity)
+AS_WRITTEN: Final = "as-written"
+"""The answer that every question offers: change nothing."""
 
 
 class LeftOut:

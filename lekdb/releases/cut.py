@@ -1,24 +1,26 @@
 """Cutting a release from the accepted deliveries."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import replace
 from functools import reduce
 from importlib.metadata import version
 
 import pandas as pd
 
-from lekdb.deliveries.holdings import Holdings, choose_species, load
-from lekdb.model.documents import Correction, Delivery, Event, Release
+from lekdb.deliveries.consequences import weighed
+from lekdb.deliveries.crosswalk.misplaced import FAR_KM, km_outside
+from lekdb.deliveries.derivation import derive, extra_methods
+from lekdb.deliveries.holdings import choose_species, load
+from lekdb.geo.outlines import state_outlines
+from lekdb.model.documents import Event, Release
 from lekdb.model.errors import DataError, UsageError
 from lekdb.model.frames import findings, gathered
 from lekdb.model.progress import Progress
 from lekdb.model.rules import RuleSet
-from lekdb.model.vocabulary import STATUSES, LeftOut, Method
-from lekdb.standard.corrections import Aliases, apply_corrections
+from lekdb.model.vocabulary import STATUSES, LeftOut
+from lekdb.releases.losses import loss_findings, losses
+from lekdb.releases.publishing import allowed_loss, publish
 from lekdb.standard.identity import EMPTY_REGISTER, extended
-from lekdb.standard.pipeline import Standard, standardize
-from lekdb.standard.screen import screened, tally
+from lekdb.standard.screen import tally
 from lekdb.store.base import Store
 from lekdb.store.contents import write_findings
 from lekdb.store.journal import Ledger, read_ledger, transaction
@@ -30,38 +32,6 @@ _THIN_SHARE, _USUAL_YEARS = 0.25, 5
 
 class _Overtaken(Exception):
     """What the release was made from changed while it was being cut."""
-
-
-def extra_methods(deliveries: Sequence[Delivery]) -> dict[str, list[Method]]:
-    """Each state's exceptions to rule 3. A state's full delivery decides, not what was appended to it."""
-    return {d.state: d.extra_methods for d in reversed(deliveries)}
-
-
-def derive(
-    holdings: Holdings,
-    deliveries: Sequence[Delivery],
-    corrections: Sequence[Correction],
-    rules: RuleSet,
-    as_of: int | None,
-    register: pd.DataFrame = EMPTY_REGISTER,
-) -> tuple[Standard, int]:
-    """The standard database, and its as-of year: by default the last year with a count."""
-    corrected = apply_corrections(holdings.records, holdings.sites, corrections)
-    if as_of is None:
-        years = corrected.records.loc[screened(corrected.records).isna(), "year"]
-        as_of = int(years.max()) if len(years) else 0
-    standard = standardize(
-        corrected.records,
-        corrected.sites,
-        rules,
-        as_of,
-        extra_methods=extra_methods(deliveries),
-        together=corrected.together,
-        apart=corrected.apart,
-        register=register.assign(key=Aliases(corrections).keys(register["key"]).str.replace(r"\s+", " ", regex=True)),
-    )
-    found = [standard.findings, corrected.findings, _thin_years(standard.records, as_of)]
-    return replace(standard, findings=gathered(found)), as_of
 
 
 def _thin_years(records: pd.DataFrame, as_of: int) -> pd.DataFrame:
@@ -80,6 +50,14 @@ def _thin_years(records: pd.DataFrame, as_of: int) -> pd.DataFrame:
     return findings("thin_final_year", thin, message=message)
 
 
+def _far_outside(sites: pd.DataFrame) -> pd.DataFrame:
+    located = sites[sites["lek_id"].notna() & sites["longitude"].notna() & sites["state"].isin(list(state_outlines()))]
+    far = [own[km_outside(own, str(state)) > FAR_KM][["state", "source_id"]] for state, own in located.groupby("state")]
+    return gathered(
+        findings("far_outside_state", own, message=f"More than {FAR_KM} km outside its state.") for own in far
+    )
+
+
 def cut_release(
     store: Store,
     name: str,
@@ -87,6 +65,8 @@ def cut_release(
     as_of: int | None,
     rules: RuleSet,
     species: str | None,
+    trial: bool,
+    allow_loss: bool,
     by: str,
     reason: str,
     progress: Progress,
@@ -99,7 +79,7 @@ def cut_release(
         raise UsageError(f"--as-of {as_of} is not a year. Give four digits, such as 2025.")
     while True:
         try:
-            return _attempt(read_ledger(store), name, as_of, rules, species, by, reason, progress)
+            return _attempt(read_ledger(store), name, as_of, rules, species, trial, allow_loss, by, reason, progress)
         except _Overtaken:
             continue
 
@@ -118,7 +98,9 @@ def _carried_ids(ledger: Ledger, species: str, rules: RuleSet) -> tuple[Release 
     def merging(rules: RuleSet) -> dict[str, object]:
         return rules.merge.model_dump(exclude={"keep_unlocated", "report_span_m"})
 
-    earlier = [release for release in ledger.releases.values() if release.species == species]
+    # Nobody has used the ids of a release that was never published.
+    public = {e.subject for entry in ledger.entries for e in entry.events if e.action in ("release", "publish")}
+    earlier = [release for release in ledger.releases.values() if release.species == species and release.name in public]
     if not earlier:
         return None, EMPTY_REGISTER
     start = max((n for n, release in enumerate(earlier) if merging(release.rules) == merging(rules)), default=-1)
@@ -132,6 +114,8 @@ def _attempt(
     as_of: int | None,
     rules: RuleSet,
     species: str | None,
+    trial: bool,
+    allow_loss: bool,
     by: str,
     reason: str,
     progress: Progress,
@@ -151,6 +135,9 @@ def _attempt(
             rules,
             as_of,
         ):
+            if ledger.standing[name] == "trial" and not trial:
+                with transaction(ledger.store, by) as work:
+                    work.commit(lambda now: publish(now, name, allow_loss, reason))
             return existing
         raise DataError(f"The release {name!r} exists, and a release never changes. Choose another name.")
 
@@ -159,7 +146,9 @@ def _attempt(
     latest = ledger.latest_release(species)
     previous, register = _carried_ids(ledger, species, rules)
     progress("Applying the rules", 0.4)
-    standard, as_of = derive(holdings, deliveries, ledger.corrections_in_force(species), rules, as_of, register)
+    standard, as_of = derive(
+        holdings, extra_methods(deliveries), ledger.corrections_in_force(species), rules, as_of, register
+    )
     totals = tally(standard.records["left_out"])
     if not totals.kept and LeftOut.NOT_A_LEK not in totals.left_out:
         remedy = (
@@ -169,6 +158,11 @@ def _attempt(
         )
         reasons = ", ".join(f"{count:,} {why}" for why, count in totals.left_out.items())
         raise DataError(f"The release would be empty: every record is left out ({reasons}). {remedy}.")
+
+    lost = loss_findings(losses(standard.records, standard.sites, standard.lek_years, rules))
+    found = gathered([standard.findings, lost, _thin_years(standard.records, as_of), _far_outside(standard.sites)])
+    found = weighed(found, standard, rules.status, as_of, None)
+    reason = reason if trial else allowed_loss(ledger, species, name, found, allow_loss, reason)
 
     progress("Storing the release", 0.8)
     with transaction(ledger.store, by) as work:
@@ -187,7 +181,7 @@ def _attempt(
             tables={table: work.batch.write_frame(table, getattr(standard, table)) for table in TABLES},
             software={package: version(package) for package in ("lekdb", "pyproj", "tzdata", "tzfpy")},
         )
-        write_findings(work.batch, standard.findings)
+        write_findings(work.batch, found)
         work.batch.write_one("releases", release)
 
         def decide(now: Ledger) -> list[Event]:
@@ -197,7 +191,7 @@ def _attempt(
                 or now.latest_release(release.species) != latest
             ):
                 raise _Overtaken
-            return [Event(action="release", subject=name, reason=reason, batch=work.batch.token)]
+            return [Event(action="trial" if trial else "release", subject=name, reason=reason, batch=work.batch.token)]
 
         work.commit(decide)
     return release

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from lekdb.deliveries.verdict import by_kind, verdict, without_positions
+from lekdb.deliveries.verdict import LEADING, by_kind, verdict, without_positions
 from lekdb.files.writers.atomic import replacing, write_text
 from lekdb.files.writers.formats import write_csv
-from lekdb.model.documents import Delivery, Release
+from lekdb.model.documents import Delivery, Effects, Release
 from lekdb.model.frames import as_dicts
 from lekdb.model.rules import RuleSet
 from lekdb.model.vocabulary import STATUSES, STEPS, SYNTHETIC
@@ -25,10 +25,13 @@ _NO_LEK = "not a lek"
 @dataclass(frozen=True)
 class ValidationReport:
     subject: Delivery | Release
-    status: str | None
-    """A delivery's standing in review."""
+    status: str
+    """A delivery's standing in review, or whether a release is published."""
     deliveries: list[Delivery]
     findings: pd.DataFrame
+    effects: Effects | None
+    lines: list[str]
+    """For a release, what each state keeps."""
     history: list[dict[str, str]]
     rules: RuleSet
     as_of: int
@@ -54,7 +57,9 @@ class ValidationReport:
             subject=self.subject,
             is_delivery=isinstance(self.subject, Delivery),
             synthetic=any(file.name.startswith(SYNTHETIC) for d in self.deliveries for file in d.files),
-            verdict=verdict(found, isinstance(self.subject, Delivery)),
+            verdict=verdict(found, self.effects, self.status in ("pending", "not stored", "rejected")),
+            acknowledged=int(found["acknowledged"].sum()),
+            leading=LEADING,
             kinds=kinds,
             coordinates=coordinates,
             steps=STEPS,

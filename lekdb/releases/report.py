@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from lekdb.deliveries.holdings import Holdings, combined, load
+from lekdb.deliveries.acknowledgements import shown
+from lekdb.deliveries.consequences import Preview
+from lekdb.deliveries.holdings import Holdings, load
 from lekdb.model.documents import Delivery, Release
 from lekdb.model.frames import as_dicts
-from lekdb.releases.cut import derive
 from lekdb.releases.datasets import table
+from lekdb.releases.losses import balance
 from lekdb.releases.page import ValidationReport
-from lekdb.releases.rules import load_rules
-from lekdb.standard.identity import EMPTY_REGISTER
 from lekdb.store import listings
 from lekdb.store.contents import read_findings
 from lekdb.store.journal import Ledger
@@ -29,49 +29,46 @@ def _corrections(ledger: Ledger, ids: list[str]) -> list[dict[str, object]]:
 
 def delivery_report(ledger: Ledger, delivery: Delivery, found: pd.DataFrame, holdings: Holdings) -> ValidationReport:
     """The findings, with a preview of the state's data as they would be with this delivery."""
-    latest = ledger.latest_release(delivery.species)
-    rules = load_rules(latest.rules if latest else None, keep_unlocated=True)
-    corrections = [c for c in ledger.corrections_in_force(delivery.species) if c.state == delivery.state]
     earlier = [ledger.deliveries[name] for name in delivery.compared_with]
-    used, before = [delivery], None
-    if earlier:
-        held = load(ledger, earlier)
-        before, _ = derive(held, earlier, corrections, rules, None)
-        if delivery.append:
-            used, holdings = [*earlier, delivery], combined([held, holdings])
-    after, as_of = derive(holdings, used, corrections, rules, None, before.register if before else EMPTY_REGISTER)
+    preview = Preview(ledger, delivery.state, delivery.species, earlier, delivery.append, delivery.extra_methods)
+    after, as_of = preview.after(holdings)
     return ValidationReport(
         subject=delivery,
         status=ledger.status.get(delivery.id, "not stored"),
         deliveries=[delivery],
-        findings=found,
+        findings=shown(ledger, delivery, found),
+        effects=delivery.effects,
+        lines=[],
         history=_history(ledger, delivery.id),
-        rules=rules,
+        rules=preview.rules,
         as_of=as_of,
-        counts=after.records.loc[holdings.left_out.isna(), _COUNT_COLUMNS],
+        counts=after.records.loc[preview.together(holdings).left_out.isna(), _COUNT_COLUMNS],
         attrition=after.attrition,
         leks=after.leks,
-        leks_before=before.leks if before else None,
+        leks_before=preview.before.leks if preview.before else None,
         compared_with=" and ".join(delivery.compared_with),
-        corrections=_corrections(ledger, [c.id for c in corrections]),
+        corrections=_corrections(ledger, [c.id for c in preview.corrections]),
     )
 
 
 def release_report(ledger: Ledger, release: Release, found: pd.DataFrame) -> ValidationReport:
     records = table(ledger, release, "records", [*_COUNT_COLUMNS, "left_out"])
+    kept = balance(ledger, release)
     return ValidationReport(
         subject=release,
-        status=None,
+        status=ledger.standing[release.name],
         deliveries=[ledger.deliveries[name] for name in release.deliveries],
-        findings=found,
+        findings=shown(ledger, release, found),
+        effects=kept.effects,
+        lines=kept.lines,
         history=_history(ledger, release.name),
         rules=release.rules,
         as_of=release.as_of,
         counts=records[records["left_out"].isna()],
         attrition=table(ledger, release, "attrition"),
         leks=table(ledger, release, "leks"),
-        leks_before=table(ledger, ledger.releases[release.previous], "leks") if release.previous else None,
-        compared_with=release.previous,
+        leks_before=table(ledger, ledger.releases[kept.previous], "leks") if kept.previous else None,
+        compared_with=kept.previous,
         corrections=_corrections(ledger, release.corrections),
     )
 

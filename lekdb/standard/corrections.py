@@ -9,6 +9,7 @@ import pandas as pd
 from lekdb.model.documents import Correction, RecordValues
 from lekdb.model.frames import findings, flags, gathered, site_keys, squeeze
 from lekdb.model.vocabulary import LeftOut
+from lekdb.standard.copies import copies
 
 # About a metre.
 _SAME_POSITION_DEGREES = 1e-5
@@ -73,6 +74,8 @@ def apply_corrections(records: pd.DataFrame, sites: pd.DataFrame, corrections: S
     order = np.lexsort((renamed["source_id"] != sites["source_id"], sites["longitude"].isna()))
     sites = renamed.iloc[order].drop_duplicates(["state", "source_id"], ignore_index=True)
     sites = sites.assign(correction=pd.Series(dtype="str"))
+    as_sent = records.copy(deep=False)
+    records.loc[copies(records), "left_out"] = LeftOut.COPY
     if not corrections:
         return Corrected(records, sites, [], [], gathered([]))
 
@@ -89,9 +92,7 @@ def apply_corrections(records: pd.DataFrame, sites: pd.DataFrame, corrections: S
         if key not in site_of:
             why = "its site is no longer listed"
         elif correction.record:
-            rows = delivered.index[
-                (keys[delivered.index] == key) & has_values(delivered, correction.record.model_dump())
-            ]
+            rows = _its_records(delivered[keys[delivered.index] == key], correction)
             if not len(rows):
                 why = "no record has its values any more"
             elif correction.copy_number and len(rows) != correction.copies:
@@ -122,10 +123,35 @@ def apply_corrections(records: pd.DataFrame, sites: pd.DataFrame, corrections: S
         elif not correction.record:
             _mark(sites, pd.Index([site_of[name] for name in {key, other} if name in site_of]), correction)
 
+    if any(correction.record for correction in corrections):
+        records["left_out"] = records["left_out"].mask(records["left_out"] == LeftOut.COPY)
+        records.loc[copies(records).union(copies(records, as_sent)), "left_out"] = LeftOut.COPY
+
     def pairs(kind: str) -> list[tuple[str, str]]:
         return [(min(pair), max(pair)) for pair, made in links.items() if made == kind]
 
     return Corrected(records, sites, pairs("merge"), pairs("separate"), gathered(stale))
+
+
+def _its_records(of_site: pd.DataFrame, correction: Correction) -> pd.Index:
+    """Those with the correction's values; failing that, the same count sent again with more or less detail."""
+    assert correction.record is not None
+    values = correction.record.model_dump()
+    alike = of_site[has_values(of_site, values)]
+    originals = alike.index[alike["left_out"] != LeftOut.COPY]
+    if len(alike) or values["males"] is None:
+        return (
+            originals
+            if len(originals) and (len(alike) != correction.copies or not correction.copy_number)
+            else alike.index
+        )
+    alike = of_site[has_values(of_site, {name: values[name] for name in ("year", "males")})]
+    for name in ("date", "time"):
+        if values[name] is not None:
+            alike = alike[has_values(alike, {name: values[name]}) | alike[name].isna()]
+    alike = alike[alike["left_out"] != LeftOut.COPY]
+    changed = any(alike[name].isna().all() != (values[name] is None) for name in ("date", "time"))
+    return alike.index if changed and len(alike) == correction.copies else alike.index[:0]
 
 
 def _mark(frame: pd.DataFrame, rows: pd.Index, correction: Correction) -> None:

@@ -45,7 +45,7 @@ def sunrise_utc(date: NDArray[np.datetime64], longitude: Floats, latitude: Float
     return _J2000 + np.round(days * 86_400).astype("timedelta64[s]")
 
 
-def _utc_offsets(clock_time: pd.Series, zone: pd.Series, clock: str) -> pd.Series:
+def utc_offsets(clock_time: pd.Series, zone: pd.Series, clock: str = "civil") -> pd.Series:
     """How far each local clock time is ahead of UTC. In the hour of a change, the earlier offset holds."""
     offsets = pd.Series(pd.NaT, index=clock_time.index, dtype="timedelta64[s]")
     for name, times in clock_time.dropna().dt.floor("h").groupby(zone):
@@ -59,19 +59,24 @@ def _utc_offsets(clock_time: pd.Series, zone: pd.Series, clock: str) -> pd.Serie
     return offsets
 
 
+def clock_times(visits: pd.DataFrame) -> pd.Series:
+    """Date and time together, for visits that have both."""
+    codes, times = pd.factorize(visits["time"])
+    minutes = np.array([int(time[:2]) * 60 + int(time[3:]) for time in times], dtype="timedelta64[m]")
+    return visits["date"] + minutes[codes]
+
+
 def against_sunrise(visits: pd.DataFrame, clock: str = "civil") -> pd.DataFrame:
     """Each visit's `sunrise` on the local clock, and its `minutes_after_sunrise` (negative before).
 
     `visits` has date, time (HH:MM), longitude, latitude and time_zone. A visit that lacks one gets neither.
     """
     timed = visits[["date", "time", "longitude", "latitude", "time_zone"]].dropna()
-    codes, times = pd.factorize(timed["time"])
-    minutes = np.array([int(time[:2]) * 60 + int(time[3:]) for time in times], dtype="timedelta64[m]")
-    clock_time = timed["date"] + minutes[codes]
+    clock_time = clock_times(timed)
     rise = sunrise_utc(timed["date"].to_numpy(), timed["longitude"].to_numpy(), timed["latitude"].to_numpy())
-    offset = _utc_offsets(clock_time, timed["time_zone"], clock)
+    offset = utc_offsets(clock_time, timed["time_zone"], clock)
     # A night visit on the day the clocks change has another offset than the sunrise that follows it.
-    at_sunrise = _utc_offsets(offset + rise, timed["time_zone"], clock)
+    at_sunrise = utc_offsets(offset + rise, timed["time_zone"], clock)
     return pd.DataFrame(
         {
             "sunrise": (at_sunrise + rise).astype("datetime64[s]"),

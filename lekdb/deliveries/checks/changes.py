@@ -139,19 +139,20 @@ def _count_changes(old: pd.DataFrame, new: pd.DataFrame) -> list[pd.DataFrame]:
     ]
 
 
-def overlaps(old: pd.DataFrame, appended: pd.DataFrame) -> pd.DataFrame:
-    """Appended counts that repeat, contradict or sum up those already held."""
-    again = _pair(old, appended, ["source_id", "year", "date", "males"])["new"]
-    others = appended.drop(again).assign(value=appended["males"].astype("str"))
-    moment = ["source_id", "year", "date", "time"]
-    held = old.groupby(moment, dropna=False)["males"].max().astype("str").rename("held").reset_index()
-    rivals = others.merge(held, on=moment)
+def overlaps(old: pd.DataFrame, appended: pd.DataFrame, copied: pd.DataFrame) -> pd.DataFrame:
+    """Appended counts that sum up those already held, and copies that contradict them."""
+    day = ["source_id", "year", "date"]
+    differing = copied.merge(old[[*day, "males"]].drop_duplicates(), how="left", indicator=True).query(
+        "_merge != 'both'"
+    )
+    rivals = differing.merge(old.groupby(day)["males"].max().astype("str").rename("held").reset_index())
     visited = old.loc[old["date"].notna(), ["source_id", "year"]].drop_duplicates()
+    message = "An accepted delivery has " + rivals["held"] + " males, which stands."
+    yearly = appended[appended["date"].isna()].merge(visited)
     return gathered(
         [
-            findings("counts_repeated", appended.loc[again], value=appended["males"].astype("str")),
-            findings("conflicting_counts", rivals, message="An accepted delivery has " + rivals["held"] + " males."),
-            findings("peaks_repeated", others[others["date"].isna()].merge(visited)),
+            findings("conflicting_counts", rivals, value=rivals["males"].astype("str"), message=message),
+            findings("peaks_repeated", yearly, value=yearly["males"].astype("str")),
         ]
     )
 

@@ -9,32 +9,29 @@ from lekdb.deliveries.adapters import built_in_files, load_adapter
 from lekdb.deliveries.checks import across
 from lekdb.deliveries.checks import changes as compare
 from lekdb.deliveries.checks.suites import run_suites
-from lekdb.deliveries.holdings import Holdings, combined, load
+from lekdb.deliveries.consequences import Preview
+from lekdb.deliveries.holdings import Holdings
 from lekdb.model.adapter import Adapter
 from lekdb.model.documents import Delivery, SourceTable
 from lekdb.model.frames import findings, gathered, squeeze
-from lekdb.model.rules import RuleSet
 from lekdb.model.vocabulary import LeftOut
 from lekdb.standard.corrections import Aliases, apply_corrections
 from lekdb.store.journal import Ledger
 
 
 def check(
-    ledger: Ledger,
-    adapter: Adapter,
-    new: Holdings,
-    tables: Sequence[SourceTable],
-    append: bool,
-    suites: dict[str, Path],
+    preview: Preview, adapter: Adapter, new: Holdings, tables: Sequence[SourceTable], suites: dict[str, Path]
 ) -> pd.DataFrame:
-    accepted = ledger.accepted(adapter.species, adapter.state)
-    before = load(ledger, accepted) if accepted else None
-    after = combined([before, new]) if before and append else new
-    latest = ledger.latest_release(adapter.species)
-    merge_m = (latest.rules if latest else RuleSet()).merge.distance_m
+    ledger, before, after = preview.ledger, preview.held, preview.together(new)
+    merge_m = preview.rules.merge.distance_m
     corrections = ledger.corrections_in_force(adapter.species)
     own = [c for c in corrections if c.state == adapter.state and c.other_state in (None, adapter.state)]
+    corrected = apply_corrections(after.records, after.sites, own)
+    is_copy = corrected.records["left_out"] == LeftOut.COPY
+    copied = new.records[is_copy.to_numpy()[len(is_copy) - len(new.records) :]]
+    new, after = new.without(copied.index), after.without(is_copy.index[is_copy])
     parts = [
+        findings("counts_repeated", copied, value=copied["males"].astype("str")),
         run_suites(new.usable, new.listed, suites),
         across.duplicates(new.records[new.left_out == LeftOut.DUPLICATE], new.usable),
         across.conflicting_counts(new.usable),
@@ -45,7 +42,6 @@ def check(
         across.other_time_zones(new.listed, adapter.time_zones),
         _changed_exceptions(adapter),
     ]
-    corrected = apply_corrections(after.records, after.sites, own)
     usable = corrected.records[after.left_out.isna() & corrected.records["left_out"].isna()]
     parts += [corrected.findings, across.counted_twice(usable, corrected.sites, merge_m)]
     if (neighbours := _neighbours(ledger, adapter)) is not None:
@@ -53,9 +49,9 @@ def check(
     if before:
         parts.append(changes(ledger, adapter.species, before, after))
         parts.append(
-            compare.overlaps(before.usable, new.usable)
-            if append
-            else compare.changed_columns(accepted[0].tables, tables)
+            compare.overlaps(before.usable, new.usable, copied)
+            if preview.append
+            else compare.changed_columns(preview.earlier[0].tables, tables)
         )
     return gathered(parts).assign(state=adapter.state)
 

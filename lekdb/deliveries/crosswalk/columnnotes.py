@@ -21,8 +21,6 @@ def _why_it_matters(table: Table, column: int, texts: list[str]) -> str | None:
         return "It seems to hold counts."
     if "time" in read and all(plain(text) in ("am", "pm") for text in texts):
         return "It says AM or PM, and the times are read without it."
-    if "species" in name and len(texts) > 1:
-        return "It names several species, and all rows are taken for one."
     for field, words in _NAMED_LIKE.items():
         by_values = field in _LOOKS_LIKE and sum(bool(_LOOKS_LIKE[field].fullmatch(t)) for t in texts) > len(texts) / 2
         is_read = read.keys() & ({"date", "day", "month_day"} if field == "date" else {field})

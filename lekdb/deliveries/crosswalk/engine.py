@@ -10,19 +10,23 @@ import pandas as pd
 
 from lekdb.deliveries.crosswalk.codes import CodeBook
 from lekdb.deliveries.crosswalk.columnnotes import note_columns
+from lekdb.deliveries.crosswalk.doubts.settling import Settling
 from lekdb.deliveries.crosswalk.headers import find_mapping, refuse_rivals, why_unread
 from lekdb.deliveries.crosswalk.observations import read_records, read_statuses
+from lekdb.deliveries.crosswalk.reading import Reading
 from lekdb.deliveries.crosswalk.sites import read_sites, settle_ids
 from lekdb.deliveries.crosswalk.summaries import why_summary
 from lekdb.deliveries.crosswalk.table import Table
+from lekdb.deliveries.holdings import Holdings
 from lekdb.files.cells import plain
+from lekdb.files.headers import matching
 from lekdb.files.readers import Grid, SourceFile, read_grids
-from lekdb.model.adapter import Adapter
-from lekdb.model.documents import SourceTable
+from lekdb.model.adapter import Adapter, Answer
+from lekdb.model.documents import Question, SourceTable
 from lekdb.model.errors import DataError, place
 from lekdb.model.frames import RECORD_TYPES, SITE_TYPES, findings, flags, gathered, typed
 from lekdb.model.vocabulary import LeftOut
-from lekdb.model.years import Years, in_years
+from lekdb.model.years import Years
 
 NOT_DATA = re.compile(r"summar|pivot|total|legend|read ?me|metadata|dictionary|example|template", re.I)
 
@@ -38,9 +42,21 @@ class Crosswalked:
     cells: list[pd.DataFrame]
     """Each table's rows as text, indexed by row number."""
     findings: pd.DataFrame
+    questions: list[Question]
+    """The doubts that are open. Their rows are read as written."""
+    answers: dict[str, Answer]
+    """Those of the adapter that were used."""
+    doubts: list[str]
+    """The names of all that came up."""
 
 
-def crosswalk(files: Sequence[SourceFile], adapter: Adapter, today: dt.date, years: Years | None = None) -> Crosswalked:
+def crosswalk(
+    files: Sequence[SourceFile],
+    adapter: Adapter,
+    today: dt.date,
+    years: Years | None = None,
+    held: Holdings | None = None,
+) -> Crosswalked:
     """Read a delivery. A bad cell or row becomes a finding; a file that cannot be understood raises DataError."""
     reading = read_grids(list(dict.fromkeys(files)), encoding=adapter.encoding)
     # In the order of the files' contents, so that neither their names nor the order given change the result.
@@ -53,21 +69,23 @@ def crosswalk(files: Sequence[SourceFile], adapter: Adapter, today: dt.date, yea
     counted = _without_summaries(counted, skipped)
     tables = [table for table, _ in counted]
 
-    parts = [some.assign(table=number) for number, (_, some) in enumerate(counted) if some is not None]
-    records = typed(pd.concat(parts or [pd.DataFrame()], ignore_index=True), RECORD_TYPES)
-    if years:
-        other = records["year"].notna() & ~in_years(records["year"], years) & records["left_out"].isna()
-        records["left_out"] = records["left_out"].mask(other, LeftOut.OTHER_YEARS)
+    delivery = Reading(adapter, tables, [some for _, some in counted], today, years, held)
+    settling = Settling(delivery)
+    settling.in_tables()
+    delivery.sites = read_sites(tables)
+    settling.in_records()
+    records = delivery.records
     _add_listed_statuses(records, tables, adapter)
-    sites = read_sites(tables)
-    if (records["source_id"] == "").any():
-        sites = pd.concat([typed(pd.DataFrame({"source_id": [""]}), SITE_TYPES), sites], ignore_index=True)
+    # Rows with no id, rows that are filtered out and leks in columns describe no site, but each record needs one.
+    bare = pd.DataFrame({"source_id": sorted(set(records["source_id"].unique()) - set(delivery.sites["source_id"]))})
+    sites = pd.concat([typed(bare, SITE_TYPES), delivery.sites], ignore_index=True)
+    _note_settings(delivery)
     for table in tables:
         note_columns(table)
         for note in table.grid.notes:
             table.note("reading_note", _sentence(note))
 
-    found = gathered([*skipped, *(part for table in tables for part in table.found)])
+    found = gathered([*skipped, *settling.found, *(part for table in tables for part in table.found)])
     years_of_rows = records.loc[
         records["column"].isna() & records["row"].isin(found["row"]), ["table", "row", "year"]
     ].merge(
@@ -81,10 +99,27 @@ def crosswalk(files: Sequence[SourceFile], adapter: Adapter, today: dt.date, yea
         sites=typed(sites.assign(state=adapter.state), SITE_TYPES),
         records=typed(records.assign(state=adapter.state), RECORD_TYPES),
         tables=[table.describe() for table in tables],
-        cells=[table.body for table in tables],
+        cells=[table.sent for table in tables],
         # The counts of one row share cells, and would each report them.
         findings=found.drop_duplicates(ignore_index=True).assign(state=adapter.state),
+        questions=settling.open,
+        answers=settling.answers,
+        doubts=settling.raised,
     )
+
+
+def _note_settings(delivery: Reading) -> None:
+    """Say what the adapter's row settings did, and where one names a column that no table has."""
+    named = {header for rows in delivery.settings for setting in rows.model_dump().values() for header in setting}
+    own = {header for setting in delivery.adapter.rows.model_dump().values() for header in setting}
+    for header in sorted(own):
+        if all(table.under(header) is None for table in delivery.tables):
+            delivery.tables[0].note("column_missing", "The adapter's [rows] settings name it.", column=header)
+    for number, table in enumerate(delivery.tables):
+        table.mapping.for_rows = {c for header in named for c in matching(table.mapping.headers, [header])}
+        reasons = delivery.records.loc[delivery.records["table"] == number, "left_out"].value_counts()
+        for reason in (reason for reason in (LeftOut.FILTERED, LeftOut.ADDED_UP) if reason in reasons):
+            table.note("rows_filtered", f"{reasons[reason]:,} records: {reason}.")
 
 
 def _sentence(text: str) -> str:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from lekdb.files.cells import plain
+from lekdb.files.cells import clean_id, parse_column, parse_count, plain
 from lekdb.files.headers import HIDDEN, matching, possible_headers
 from lekdb.files.readers import GEOMETRY_X, GEOMETRY_Y, Grid
 from lekdb.files.settings import synonyms
@@ -18,14 +18,20 @@ COORDINATE_PAIRS = (("geometry_x", "geometry_y"), ("longitude", "latitude"), ("x
 _ESSENTIAL = {"source_id", "site_key", "males", "year", "date", "month_day"}
 _REPEATABLE = ("males", "females", "unknown_sex", "time", "date", "method")
 YEAR_IN_TEXT = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
+_NO_LEK = re.compile(
+    r"(.*\b)?totals?\b.*|sum|mean|average|all( leks)?|(n|no\.?|number)( of)? leks.*|notes?|comments?|remarks?|"
+    r"observers?|weather|wind( speed)?|temp(erature)?",
+    re.I,
+)
 
 
 @dataclass
 class Slot:
-    """The columns of one count, in a row that may hold several: a year's, or a repeat's."""
+    """The columns of one count, in a row that may hold several: a year's, a repeat's, or a lek's."""
 
     columns: dict[str, int]
     year: int | None = None
+    site: str | None = None
 
 
 @dataclass
@@ -42,19 +48,25 @@ class Mapping:
     absent: dict[str, str] = field(default_factory=dict)
     guessed: list[str] = field(default_factory=list)
     rivals: dict[str, list[int]] = field(default_factory=dict)
+    for_rows: set[int] = field(default_factory=set)
+    """Columns that filter, split or add up rows."""
 
     @property
     def layout_name(self) -> str:
         return self.layout.name if self.layout else BY_SYNONYMS
 
     @property
+    def leks_in_columns(self) -> bool:
+        return any(slot.site for slot in self.slots)
+
+    @property
     def has_id(self) -> bool:
-        return bool(self.id_columns) or "site_key" in self.columns
+        return bool(self.id_columns) or "site_key" in self.columns or self.leks_in_columns
 
     @property
     def counts(self) -> list[Slot]:
         """Each count in a row, with the columns that all share."""
-        slots = [Slot(self.columns | s.columns, s.year or self.year) for s in self.slots or [Slot({})]]
+        slots = [Slot(self.columns | s.columns, s.year or self.year, s.site) for s in self.slots or [Slot({})]]
         return [s for s in slots if "males" in s.columns and (s.year or s.columns.keys() & {"year", "date"})]
 
     @property
@@ -82,7 +94,7 @@ class Mapping:
         return {name: columns for name, columns in found.items() if columns}
 
     def unused(self) -> list[int]:
-        used = {column for columns in self.fields().values() for column in columns}
+        used = {column for columns in self.fields().values() for column in columns} | self.for_rows
         return [column for column, header in enumerate(self.headers) if header and column not in used]
 
 
@@ -138,8 +150,19 @@ def _numbered_slots(mapping: Mapping) -> list[Slot]:
     return repeats
 
 
-def _by_layout(mapping: Mapping, layout: Layout, sheet: str | None) -> bool:
+def lek_slots(mapping: Mapping, grid: Grid) -> list[Slot]:
+    """A slot for each free column that holds counts, and whose header names neither a total nor the weather."""
+    body, slots = grid.cells.loc[grid.cells.index > mapping.header_row], []
+    for column, header in enumerate(mapping.headers):
+        if clean_id(header) and column not in mapping.columns.values() and not _NO_LEK.fullmatch(header):
+            counts, faults = parse_column(body[column], parse_count, "Int64")
+            slots += [Slot({"males": column}, site=clean_id(header))] * bool(counts.count() >= len(faults))
+    return slots
+
+
+def _by_layout(mapping: Mapping, layout: Layout, grid: Grid) -> bool:
     """Fill in what the layout names. False if it does not fit."""
+    sheet = grid.sheet
     if layout.sheet and plain(layout.sheet) != plain(sheet or layout.sheet):
         return False
     mapping.layout = layout
@@ -153,13 +176,15 @@ def _by_layout(mapping: Mapping, layout: Layout, sheet: str | None) -> bool:
                 mapping.absent[name] = header
     beside = {n: ["".join(filter(str.isalnum, plain(p.replace("{year}", ""))))] for n, p in layout.year_columns.items()}
     mapping.slots = _year_slots(mapping, {str(name): words for name, words in beside.items()})
+    if layout.leks_in_columns:
+        mapping.slots = lek_slots(mapping, grid)
     for repeat in layout.repeats:
         found_in = {str(name): matching(mapping.headers, [header]) for name, header in repeat.items()}
         mapping.slots.append(Slot({name: found[0] for name, found in found_in.items() if found}))
         mapping.absent |= {f"{name} ({header})": header for name, header in repeat.items() if not found_in[name]}
     in_sheet_name = YEAR_IN_TEXT.search(sheet or "")
     mapping.year = (int(in_sheet_name[0]) if in_sheet_name else None) if layout.year == "sheet" else layout.year
-    names_counts = bool(layout.year_columns or layout.repeats or "males" in layout.columns)
+    names_counts = bool(layout.year_columns or layout.repeats or layout.leks_in_columns or "males" in layout.columns)
     return mapping.is_usable and bool(mapping.counts) == names_counts
 
 
@@ -206,9 +231,9 @@ def find_mapping(grid: Grid, adapter: Adapter) -> Mapping | None:
     """The first row that reads as a header, under the layout that explains most of it."""
     for blank in header_rows(grid):
         tried = [(_empty(blank.header_row, blank.headers), layout) for layout in adapter.layouts]
-        fitting = [mapping for mapping, layout in tried if _by_layout(mapping, layout, grid.sheet)]
+        fitting = [mapping for mapping, layout in tried if _by_layout(mapping, layout, grid)]
         mapping = max(fitting, key=lambda m: (bool(m.counts), -len(m.unused()), -len(m.absent)), default=blank)
-        if adapter.synonyms:
+        if adapter.synonyms and not mapping.leks_in_columns:
             by_synonyms(mapping)
         if mapping.is_usable and HIDDEN not in mapping.headers:
             return mapping

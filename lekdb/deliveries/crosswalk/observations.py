@@ -30,7 +30,9 @@ def read_records(table: Table, today: dt.date) -> pd.DataFrame:
         some["fingerprint"] = (table.fingerprints + np.uint64(slot.year or number)).view(np.int64)
         if table.mapping.slots:
             some["column"] = table.mapping.headers[slot.columns["males"]]
-            if len(slots) > 1 and slot.year == table.mapping.year:
+            if slot.site:
+                some["source_id"] = some["source_id"].mask(some["source_id"] != "", slot.site)
+            elif len(slots) > 1 and slot.year == table.mapping.year:
                 some["visit"] = number + 1
     together = typed(pd.concat(records, ignore_index=True), RECORD_TYPES)
     return together.sort_values("row", kind="stable", ignore_index=True)

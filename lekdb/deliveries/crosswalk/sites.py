@@ -42,7 +42,7 @@ def settle_ids(tables: Sequence[Table]) -> None:
 
 def _mentions(number: int, table: Table) -> pd.DataFrame:
     """What each usable row says about its site."""
-    usable = table.left_out.isna()
+    usable = table.left_out.isna() & (not table.mapping.leks_in_columns)
     rows = pd.DataFrame({"source_id": table.ids, "table": number, "row": table.body.index})[usable]
     if "name" in table.mapping.columns and [table.mapping.columns["name"]] != table.mapping.id_columns:
         rows["name"] = parse_column(table.cells("name"), clean_id, "str")[0]

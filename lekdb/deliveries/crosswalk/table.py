@@ -11,6 +11,7 @@ import pandas as pd
 
 from lekdb.deliveries.crosswalk.headers import Mapping
 from lekdb.files.cells import distinct, is_missing, parse_column, parse_ids, plain, spread
+from lekdb.files.headers import matching
 from lekdb.files.readers import Grid
 from lekdb.model.adapter import Adapter
 from lekdb.model.documents import SourceTable
@@ -19,6 +20,7 @@ from lekdb.model.frames import findings
 from lekdb.model.vocabulary import LeftOut
 
 _TOTAL = re.compile(r"(.*\b)?(sub-?)?totals?:?|totals? (males|birds|counts?|leks|for\b.*)|sum|average|mean", re.I)
+_OF_ROWS = ("malformed_row", "not_a_record", "missing_id", "placeholder_id")
 
 
 @dataclass
@@ -29,13 +31,16 @@ class Table:
     found: list[pd.DataFrame] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.body = self.grid.cells.loc[self.grid.cells.index > self.mapping.header_row]
+        self.body = self.sent = self.grid.cells.loc[self.grid.cells.index > self.mapping.header_row]
         parts = [parse_ids(self.body[column]) for column in self.mapping.id_columns]
         self.ids = pd.Series("", index=self.body.index, dtype="str")
         if parts:
             separator = self.mapping.layout.id_separator if self.mapping.layout else "-"
             complete = np.all([part != "" for part in parts], axis=0)
             self.ids = parts[0].str.cat(parts[1:], sep=separator).where(complete, "") if parts[1:] else parts[0]
+        elif self.mapping.leks_in_columns:
+            # Each row is of all the leks, whose ids the records take from the headers.
+            self.ids[:] = self.mapping.slots[0].site
 
     @property
     def where(self) -> str:
@@ -44,15 +49,25 @@ class Table:
     def cells(self, name: str) -> pd.Series:
         return self.body[self.mapping.columns[name]]
 
+    def under(self, header: str) -> pd.Series | None:
+        """The cells of the column with this header, if there is one."""
+        found = matching(self.mapping.headers, [header])
+        return self.body[found[0]] if found else None
+
+    def forget(self, rows: pd.Index) -> None:
+        """Drop the findings on cells of these rows, which are to be read again."""
+        self.found = [found[~found["row"].isin(rows) | found["kind"].isin(_OF_ROWS)] for found in self.found]
+
     @cached_property
     def left_out(self) -> pd.Series:
         """Why a row cannot be used at all; missing for the others. Read it once the ids are settled."""
         reasons = pd.Series(index=self.body.index, dtype="str")
         broken = pd.Series(self.grid.broken_rows, dtype="str").reindex(self.body.index)
         if self.grid.sheet is None:
-            overlong = self.body.loc[:, self._header_width() :].ne("").any(axis=1)
+            overlong = self.body.loc[:, self.header_width() :].ne("").any(axis=1)
             broken = broken.fillna(overlong.map({True: "It has more cells than the header."}).astype("str"))
-        id_column = (self.mapping.id_columns or [self.mapping.columns.get("site_key", 0)])[0]
+        columns = self.mapping.columns
+        id_column = (self.mapping.id_columns or [columns[n] for n in ("site_key", "year", "date") if n in columns])[0]
         codes, texts = distinct(self.body[id_column])
         heading = spread([bool(_TOTAL.fullmatch(text)) for text in texts], codes, self.body.index, "bool")
         like_header = np.array([plain(text) == plain(self.mapping.headers[id_column]) for text in texts], bool)
@@ -84,9 +99,9 @@ class Table:
             f"row {self.mapping.header_row}. Put each table in a sheet or file of its own."
         )
 
-    def _header_width(self) -> int:
+    def header_width(self) -> int:
         named = max(column for column, header in enumerate(self.mapping.headers) if header) + 1
-        return max(named, self.grid.widths.get(self.mapping.header_row, 0))
+        return max(named, int(self.grid.widths.get(self.mapping.header_row, 0)))
 
     def parse(self, column: int, parse: Callable[[str], Any], dtype: str, *, sensitive: bool = False) -> pd.Series:
         """A column's values, with a finding for each cell that cannot be read."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from lekdb.deliveries.derivation import derive
 from lekdb.deliveries.holdings import load
 from lekdb.files.settings import PathLike
 from lekdb.model.documents import Release
@@ -12,7 +13,6 @@ from lekdb.model.frames import flags, site_keys
 from lekdb.model.rules import RuleSet
 from lekdb.model.vocabulary import LEFT_OUT_REASONS, NO_METHOD
 from lekdb.model.years import Years
-from lekdb.releases.cut import derive
 from lekdb.releases.datasets import table
 from lekdb.releases.rules import load_rules
 from lekdb.standard.visits import season_maxima, visits_in_season
@@ -58,7 +58,7 @@ def under_rules(ledger: Ledger, release: Release, given: PathLike | RuleSet, yea
     deliveries = [ledger.deliveries[used] for used in release.deliveries]
     corrections = [ledger.corrections[used] for used in release.corrections]
     register = table(ledger, release, "register")
-    standard, _ = derive(load(ledger, deliveries), deliveries, corrections, rules, release.as_of, register)
+    standard, _ = derive(load(ledger, deliveries), release.extra_methods, corrections, rules, release.as_of, register)
     return Ruled(rules, True, *(getattr(standard, name) for name in names))
 
 

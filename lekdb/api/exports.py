@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +15,7 @@ from lekdb.model.errors import UsageError
 from lekdb.model.vocabulary import MODEL_EXPORTS
 from lekdb.model.years import year_range
 from lekdb.releases import datasets
+from lekdb.releases.losses import why_empty
 
 
 def _filters(state: Words, status: Words, years: YearRange, within: PathLike | None) -> datasets.Filters:
@@ -106,4 +108,5 @@ class Exports(Connection):
         chosen = self._dataset(name, release, state, status, years, within, delivery, species)
         self._progress("Writing", 0.4)
         frame = datasets.shaped(chosen, wide=wide, coordinates=coordinates)
-        return write_package(name, frame, Path(path), chosen.release, chosen.deliveries, chosen.filters)
+        done = write_package(name, frame, Path(path), chosen.release, chosen.deliveries, chosen.filters)
+        return replace(done, cautions=why_empty(self._ledger(), chosen))

@@ -99,10 +99,6 @@ def export(
         f"Its origin and columns are described in {described}",
         *(f"Caution: {line}" for line in done.cautions),
     ]
-    if coordinates or dataset in ("records", "leks", "observations") or output.suffix.lower() in (".gpkg", ".geojson"):
-        lines.append(SHOWS_POSITIONS)
-    show(
-        done,
-        wants_json(context, as_json),
-        lambda: lines + ["It is empty: check the filters, and `lekdb attrition`."] * (not done.rows),
-    )
+    by_default = dataset in ("records", "leks", "observations") or output.suffix.lower() in (".gpkg", ".geojson")
+    shows = by_default if coordinates is None else coordinates
+    show(done, wants_json(context, as_json), lambda: lines + [SHOWS_POSITIONS] * shows)

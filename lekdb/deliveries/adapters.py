@@ -1,5 +1,6 @@
 """Finding and loading a state's adapter."""
 
+import re
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -55,7 +56,11 @@ def load_adapter(state: str, file: AdapterFile, **overrides: Any) -> Adapter:
     usual = parse_toml(built_in_files()[state].toml, state) if state in built_in_files() else {}
     inherited |= {key: usual[key] for key in _INHERITED if key in usual}
     given = {key: value for key, value in overrides.items() if value is not None}
-    adapter = checked(Adapter, inherited | values | given | {"state": state}, file.name)
+    try:
+        adapter = checked(Adapter, inherited | values | given | {"state": state}, file.name)
+    except UsageError as error:
+        edits = "".join(f"\nIt has a line marked EDIT: {text}" for text in re.findall(r"(?m)^# EDIT: (.*)", file.toml))
+        raise UsageError(f"{error}{edits}") from None
     if adapter.outline and adapter.outline not in state_outlines():
         raise UsageError(f'{file.name}: outline {adapter.outline!r} is not a US state code. Use one, or "".')
     # A CRS given for this delivery outranks those of the layouts.

@@ -27,7 +27,7 @@ _OF_SITES = {
     *("outside_state", "listed_by_two_states", "lek_gone", "lek_moved", "lek_renamed", "wide_lek", "stale_correction"),
 }
 _OF_TABLES = {"column_guessed", "column_ignored"}
-_HARMLESS = {"duplicate_record", "not_a_record", "status_mismatch"}
+_HARMLESS = {"duplicate_record", "not_a_record", "formula_id", "long_id"}
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ import pandas as pd
 
 from lekdb.deliveries.adapters import AdapterFile, built_in_files, load_adapter
 from lekdb.deliveries.crosswalk.codes import CodeBook
+from lekdb.deliveries.crosswalk.doubts.doubt import listed
 from lekdb.deliveries.crosswalk.engine import NOT_DATA, crosswalk
-from lekdb.deliveries.crosswalk.headers import YEAR_IN_TEXT
+from lekdb.deliveries.crosswalk.headers import YEAR_IN_TEXT, why_unread
 from lekdb.deliveries.crosswalk.misplaced import BORDER_KM, km_outside
 from lekdb.deliveries.guesses import Guess, guess_fields
 from lekdb.files import dates
@@ -228,7 +229,10 @@ def _layout(draft: Draft, guess: Guess, known: Adapter) -> list[str]:
     ):
         text = "the years are not calendar years. Give the number to add to them as year_offset."
         lines += [draft.doubt(where, text, blocks=True), "# year_offset = 2000"]
-    if any(slot.year for slot in mapping.slots):
+    if mapping.leks_in_columns:
+        leks = listed(slot.site for slot in mapping.slots)
+        lines.append("leks_in_columns = true  " + draft.doubt(where, f"each of {leks} is taken for a lek."))
+    elif any(slot.year for slot in mapping.slots):
         patterns = {
             n: YEAR_IN_TEXT.sub("{year}", headers[c], 1) for slot in mapping.slots for n, c in slot.columns.items()
         }
@@ -238,6 +242,7 @@ def _layout(draft: Draft, guess: Guess, known: Adapter) -> list[str]:
         lines += ["repeats = [", *(f"    {{ {repeat} }}," for repeat in repeats), "]"]
     if not mapping.is_usable:
         text = "name the columns of the site's id, and of the year (or date) and males, or of the coordinates."
+        text += f" lekdb saw that {why_unread(guess.grid, known)}."
         lines.append(draft.doubt(where, text, blocks=True))
 
     lines += ["", "[layouts.columns]"]

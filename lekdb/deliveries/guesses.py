@@ -9,17 +9,19 @@ from functools import cached_property
 import pandas as pd
 
 from lekdb.deliveries.crosswalk.codes import CodeBook
-from lekdb.deliveries.crosswalk.headers import Mapping, by_synonyms, find_mapping, header_rows
+from lekdb.deliveries.crosswalk.doubts.words import KNOWN_SPECIES, MALE, NOT_MALE
+from lekdb.deliveries.crosswalk.headers import Mapping, by_synonyms, find_mapping, header_rows, lek_slots
 from lekdb.files import dates
 from lekdb.files.cells import BadCell, is_missing, parse_count, plain
 from lekdb.files.coordinates import parse_degrees, parse_metres
 from lekdb.files.readers import Grid
 from lekdb.files.times import parse_time
-from lekdb.model.adapter import Adapter
+from lekdb.model.adapter import OF_A_ROW, Adapter
 from lekdb.model.vocabulary import NO_METHOD
 
 _SAMPLE_ROWS = 5000
 _MOST = 0.8
+_NO_ID = "^objectid|^fid|^n(um)?(of)?leks|lekscounted|species|^spp?(code|id)?$|taxon|common|scientific|season|observer"
 
 
 @dataclass
@@ -98,6 +100,51 @@ def _is_full_date(text: str) -> bool:
     return bool(parts.year and parts.day)
 
 
+def _when(guess: Guess) -> pd.Series | None:
+    given = [guess.column(name).cells for name in ("year", "date") if name in guess.mapping.columns]
+    return given[0] if given else None
+
+
+def _may_be_id(guess: Guess, column: Column) -> bool:
+    """A species or a season tells no two rows of one year apart, or is named as what it is."""
+    values = column.counts.index
+    if column.named(_NO_ID) or any(names.are(text) for names in KNOWN_SPECIES.values() for text in values[:3]):
+        return False
+    when = _when(guess)
+    if when is None or when.is_unique:
+        return len(values) > 1 or len(column.cells) == 1 or column.named("lek|site")
+    return bool((column.cells.groupby(when).nunique() > 1).any()) or column.named("lek|site")
+
+
+def _recurs(guess: Guess, column: Column) -> bool:
+    """Whether a column of numbers has the same few in most years, and none twice in one."""
+    when = _when(guess)
+    once = when is not None and pd.concat([when, column.cells], axis=1).duplicated().mean() < 0.1
+    return once and column.counts.mean() >= 2
+
+
+def _has_leks_in_columns(guess: Guess) -> bool:
+    """One row for each year or date, and nothing but columns of counts beside it."""
+    mapping, when = guess.mapping, _when(guess)
+    if when is None or mapping.has_id or mapping.slots or "males" in mapping.columns:
+        return False
+    of_rows = Mapping(
+        mapping.header_row, mapping.headers, columns={n: c for n, c in mapping.columns.items() if n in OF_A_ROW}
+    )
+    keys = pd.concat([guess.columns[column].cells for column in of_rows.columns.values()], axis=1)
+    slots = lek_slots(of_rows, guess.grid)
+    # One lek's table has a row for each year too, and names the lek in a column, or the birds in its headers.
+    others = [
+        c for c in guess.columns if c.position not in (*of_rows.columns.values(), *(s.columns["males"] for s in slots))
+    ]
+    is_one_lek = any(c.named("lek|site|id$|name") for c in others if not c.named("total|leks"))
+    is_one_lek |= any(NOT_MALE.are(slot.site or "") or MALE.occur_in(slot.site or "") for slot in slots)
+    if len(slots) < 2 or keys.duplicated().any() or is_one_lek:
+        return False
+    mapping.columns, mapping.slots = of_rows.columns, slots
+    return True
+
+
 def _from_values(guess: Guess, codes: CodeBook) -> None:
     take, mapping, this_year = guess.take, guess.mapping, dt.datetime.now(dt.UTC).year
     if not any(slot.year for slot in mapping.slots):
@@ -112,6 +159,8 @@ def _from_values(guess: Guess, codes: CodeBook) -> None:
             lambda c: c.mostly(lambda t: not t.isdigit() and _is_full_date(t)),
         )
         take("date", "by its name and values", lambda c: c.named("date|day") and c.mostly(_is_full_date))
+    if _has_leks_in_columns(guess):
+        return
     if mapping.slots or mapping.columns.keys() & {"year", "date"}:
         take(
             "time",
@@ -170,12 +219,11 @@ def _from_values(guess: Guess, codes: CodeBook) -> None:
     take(
         "source_id",
         "by its name",
-        lambda c: (
-            c.named("lek|site|route|ground|station|loc|plot|id$|name")
-            and not c.named("^objectid|^fid|^n(um)?(of)?leks|lekscounted")
-        ),
+        lambda c: c.named("lek|site|route|ground|station|loc|plot|id$|name") and _may_be_id(guess, c),
     )
-    take("source_id", "it is the first column of text", lambda c: len(c.counts) > 0 and not _is_count(c))
+    take("source_id", "it is the first column of text", lambda c: not _is_count(c) and _may_be_id(guess, c))
+    take("source_id", "its numbers come again each year", lambda c: _recurs(guess, c) and _may_be_id(guess, c))
+    take("source_id", "it is the only text", lambda c: len(c.counts) == 1 and not _is_count(c) and not c.named(_NO_ID))
     if mapping.has_id and not mapping.coordinates and mapping.columns.keys() & {"year", "date"}:
         take("males", "it is the first column of counts left", _is_count)
 

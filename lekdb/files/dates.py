@@ -50,6 +50,8 @@ def _whole(text: str, lowest: int, highest: int, offset: int = 0) -> int:
 
 
 def parse_year(text: str, offset: int = 0) -> int:
+    """A year, also as the name of its season: Spring 2019."""
+    text = re.sub(r"(?i)^spring[ _-]*(?=\d{4}$)|(?<=^\d{4})[ _-]*(spring|season)$", "", text)
     return _whole(text, FIRST_YEAR, 9999, offset)
 
 

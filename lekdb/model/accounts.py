@@ -91,6 +91,7 @@ class Upload(Mutable):
     adapter_toml: str
     step: Literal["inspect", "check", "submit"] = "inspect"
     note: str = ""
+    answers: dict[str, str] = Field(default_factory=dict, description="The choice for each question.")
 
 
 class Job(Mutable):

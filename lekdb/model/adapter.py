@@ -34,7 +34,7 @@ FieldName = Literal[
     "datum",
 ]
 FIELDS: tuple[str, ...] = get_args(FieldName)
-_OF_A_ROW = {"year", "month", "day", "date", "month_day", "time", "visit", "method"}
+OF_A_ROW = {"year", "month", "day", "date", "month_day", "time", "visit", "method"}
 DateOrder = Literal["mdy", "dmy", "ymd"]
 STATE_CODE = r"^[A-Z][A-Z0-9_-]{0,15}$"
 
@@ -67,8 +67,8 @@ class Layout(Model):
         for field, headers in self.columns.items():
             if isinstance(headers, list) and (field != "source_id" or not headers):
                 raise ValueError(f"{field} takes one header; only source_id may join several")
-        if self.leks_in_columns and (self.year_columns or self.repeats or self.columns.keys() - _OF_A_ROW):
-            raise ValueError(f"with leks_in_columns, columns takes only {', '.join(sorted(_OF_A_ROW))}")
+        if self.leks_in_columns and (self.year_columns or self.repeats or self.columns.keys() - OF_A_ROW):
+            raise ValueError(f"with leks_in_columns, columns takes only {', '.join(sorted(OF_A_ROW))}")
         if not self.columns.keys() & {"source_id", "site_key"} and not self.leks_in_columns:
             raise ValueError("columns needs a source_id: the header of the column with the site's id")
         if any(pattern.count("{year}") != 1 for pattern in self.year_columns.values()):

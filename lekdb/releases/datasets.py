@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -35,6 +35,8 @@ class Dataset:
     release: Release | None
     deliveries: list[Delivery]
     filters: dict[str, Any]
+    unfiltered: int = 0
+    """Its rows before the filters."""
 
 
 def words(given: str | Iterable[str] | None) -> tuple[str, ...]:
@@ -158,7 +160,7 @@ def _filtered(dataset: Dataset, filters: Filters, leks: pd.DataFrame | None) -> 
             keep &= frame["lek_id"].isin(leks.loc[polygons.contain(leks["longitude"], leks["latitude"]), "lek_id"])
     frame = frame.loc[flags(keep), COLUMNS[dataset.name]].reset_index(drop=True)
     # Seven decimals are a centimetre.
-    return Dataset(dataset.name, frame.round(dict.fromkeys(POSITION, 7)), dataset.release, dataset.deliveries, applied)
+    return replace(dataset, frame=frame.round(dict.fromkeys(POSITION, 7)), unfiltered=len(dataset.frame))
 
 
 def _among(what: str, given: list[str], known: list[str]) -> list[str]:

@@ -68,10 +68,27 @@ def find_group(sites: pd.DataFrame, leks: pd.DataFrame, name: str, aliases: Alia
     )
 
 
+def _elsewhere(ledger: Ledger, release: Release, name: str) -> str | None:
+    """Why a site that some delivery lists is not in the release."""
+    wanted = " ".join(clean_id(name.strip()).split())
+    unused = [d for d in ledger.deliveries.values() if d.species == release.species and d.id not in release.deliveries]
+    for delivery in [*(ledger.deliveries[used] for used in release.deliveries), *reversed(unused)]:
+        sites = ledger.batch(delivery).read_frame(delivery.frames["sites"], ["state", "source_id"])
+        if wanted in {*squeeze(site_keys(sites)), *squeeze(sites["source_id"])}:
+            why = {"pending": "awaits review", "accepted": "was accepted after the release was cut"}
+            status = ledger.status[delivery.id]
+            said = f"{name!r} is not in the release {release.name!r}: its delivery {delivery.id} {why.get(status, f'was {status}')}."
+            return None if delivery.id in release.deliveries else said
+    return None
+
+
 def explain(ledger: Ledger, release: Release, name: str, year: int | None) -> Explanation:
     corrections = [ledger.corrections[used] for used in release.corrections]
     sites = table(ledger, release, "sites")
-    group = find_group(sites, table(ledger, release, "leks"), name, Aliases(corrections), release.name)
+    try:
+        group = find_group(sites, table(ledger, release, "leks"), name, Aliases(corrections), release.name)
+    except UsageError as error:
+        raise UsageError(_elsewhere(ledger, release, name) or str(error)) from None
     sites = sites[sites["group"] == group].sort_values("main", ascending=False, kind="stable")
     records = table(ledger, release, "records")
     records = records[records["source_id"].isin(sites["source_id"])]

@@ -11,7 +11,7 @@ from lekdb.model.documents import Effects, Release
 from lekdb.model.frames import as_dicts, findings, flags, gathered, site_keys
 from lekdb.model.rules import RuleSet
 from lekdb.model.vocabulary import LeftOut
-from lekdb.releases.datasets import table
+from lekdb.releases.datasets import YEARLY, Dataset, table
 from lekdb.store.journal import Ledger
 
 LEAST_KEPT = 0.1
@@ -125,3 +125,19 @@ def balance(ledger: Ledger, release: Release) -> Balance:
     ]
     states = lost.join(pd.DataFrame([change.model_dump() for change in changes], columns=list(Effects.model_fields)))
     return Balance(release.name, previous.name if previous else None, states, effects(*then, *now), lines)
+
+
+def why_empty(ledger: Ledger, dataset: Dataset) -> list[str]:
+    """Nothing, unless the dataset has no row."""
+    if len(dataset.frame):
+        return []
+    asked = ", ".join(dataset.filters)
+    lines = [f"It is empty: no row passes the choice of {asked}."] * bool(dataset.unfiltered)
+    if (release := dataset.release) is None:
+        return lines or ["It is empty: the deliveries hold no record."]
+    rule = release.rules.warning if dataset.name == "warning" else release.rules.trend
+    needs = f"{rule.active_years} active years since {rule.first_year}" if dataset.name in YEARLY else "a status"
+    kept = balance(ledger, release)
+    states = kept.states["state"].isin(dataset.filters.get("state", kept.states["state"]))
+    lines = lines or [f"It is empty: no site of the release has {needs}."]
+    return lines + [_in_words(state) for state in as_dicts(kept.states[states])]

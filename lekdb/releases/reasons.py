@@ -61,6 +61,12 @@ def status_reason(lek: Lek) -> str:
     if main["status"] is None:
         if any(row["left_out"] == LeftOut.UNLOCATED for row in lek.records):
             return "Not in this release: the site has no coordinates, and the release was cut without --keep-unlocated."
+        reasons = Counter(row["left_out"] for row in lek.records)
+        if LeftOut.NOT_A_LEK not in reasons:
+            why = "; ".join(f"{reason} ({count:,})" for reason, count in reasons.most_common())
+            return (
+                f"Not in this release: all its records are left out: {why}." if why else "Not a lek: it has no count."
+            )
         had = int(sum(main[period] or 0 for period in ("recent", "middle", "old")))
         return f"Not a lek: it needs {needed} years with {active} up to {release.as_of}, and has {had}."
     recent, middle = periods(release.as_of, rules)

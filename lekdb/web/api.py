@@ -58,6 +58,10 @@ class Acceptance(Remark):
     allow_loss: bool = False
 
 
+class Choices(Given):
+    answers: dict[str, str] = Field(description="A choice's name for each question's.")
+
+
 @router.get("/me")
 def me(visit: UserCall) -> Json:
     """Your name, role and permissions. `*` is every state."""
@@ -93,6 +97,12 @@ def read_upload(visit: SenderCall, upload: str) -> Json:
 def confirm_mapping(visit: SenderCall, upload: str, answers: mapping.Answers) -> Json:
     """Confirm the mapping with `{}`, or change it. The files are then checked; nothing is delivered yet."""
     return uploads.described(visit, uploads.confirm(visit, uploads.find(visit, upload), answers))
+
+
+@router.post("/uploads/{upload}/answers", status_code=202)
+def answer_upload(visit: SenderCall, upload: str, choices: Choices) -> Json:
+    """Answer questions of a checked upload. The files are checked again."""
+    return uploads.described(visit, uploads.answer(visit, uploads.find(visit, upload), choices.answers))
 
 
 @router.post("/uploads/{upload}/reopen", status_code=202)
@@ -161,6 +171,18 @@ def comment(visit: InsiderCall, delivery: str, remark: Remark) -> None:
     deliveries.decide(visit, delivery, "comment", remark.text)
 
 
+@router.post("/deliveries/{delivery}/answers", status_code=202)
+def answer_delivery(visit: InsiderCall, delivery: str, choices: Choices) -> Json:
+    """Start a job that reads the files again with these answers. Its result names the new delivery."""
+    return jobs.described(deliveries.start_answer(visit, delivery, choices.answers))
+
+
+@router.post("/deliveries/{delivery}/acknowledge", status_code=204)
+def acknowledge(visit: TeamCall, delivery: str, seen: deliveries.Acknowledgement) -> None:
+    """Mark errors and warnings as seen. They stay so in later deliveries while their rows are unchanged."""
+    deliveries.acknowledge(visit, delivery, seen)
+
+
 @router.post("/deliveries/{delivery}/accept", status_code=204)
 def accept(visit: TeamCall, delivery: str, remark: Acceptance) -> None:
     """Use it in later releases."""
@@ -203,6 +225,24 @@ def cut_release(visit: TeamCall, release: deliveries.NewRelease) -> Json:
     return jobs.described(deliveries.start_release(visit, release))
 
 
+@router.get("/releases/{release}/balance")
+def release_balance(visit: UserCall, release: str) -> Json:
+    """For each of your states, the counted lek-years that each step lost, and the changes since the release before."""
+    return deliveries.balance(visit, release)
+
+
+@router.post("/releases/{release}/publish", status_code=204)
+def publish(visit: TeamCall, release: str, remark: Acceptance) -> None:
+    """Make a trial or a retired release everyone's default."""
+    deliveries.set_standing(visit, release, True, remark.text, remark.allow_loss)
+
+
+@router.post("/releases/{release}/retire", status_code=204)
+def retire(visit: TeamCall, release: str, remark: Remark) -> None:
+    """Keep a release from being anyone's default. It stays readable by name."""
+    deliveries.set_standing(visit, release, False, remark.text)
+
+
 @router.post("/releases/{release}/report", status_code=202)
 def release_report(visit: TeamCall, release: str) -> Json:
     """Start a job that writes a release's report."""
@@ -225,7 +265,10 @@ def search_leks(
 
 @router.get("/lek")
 def read_lek(visit: UserCall, id: str, release: str = "", year: int | None = None) -> Json:
-    """A lek's sites and yearly peaks, with reasons. With `year`, also that year's records."""
+    """A lek's sites and yearly peaks, with reasons. With `year`, also that year's records.
+
+    For the `STATE:id` of a site that is in no lek, only `left_out`, which says why.
+    """
     return leks.story(visit, visit.release(release), id, year)
 
 

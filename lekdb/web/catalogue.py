@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from lekdb.geo.grid import cell_centres
 from lekdb.model.documents import Release
@@ -31,9 +32,10 @@ class _ByLek:
             rows = rows.set_column(rows.column_names.index("date"), "date", rows["date"].cast("date32").cast("string"))
         self._lek, self._table = lek[order], rows.combine_chunks()
 
-    def rows(self, lek: int) -> list[Row]:
+    def rows(self, lek: int, where: pc.Expression | None = None) -> list[Row]:
         start, end = np.searchsorted(self._lek, [lek, lek + 1])
-        return self._table.slice(start, end - start).to_pylist()
+        rows = self._table.slice(start, end - start)
+        return (rows if where is None else rows.filter(where)).to_pylist()
 
 
 class Catalogue:
@@ -65,6 +67,11 @@ class Catalogue:
 
     def lek(self, number: int) -> Lek:
         return Lek(self.release, self._sites.rows(number), self._records.rows(number), self._years.rows(number))
+
+    def left_out(self, state: str, source_id: str) -> Lek:
+        """A site that is in no lek."""
+        own = (pc.field("state") == state) & (pc.field("source_id") == source_id)
+        return Lek(self.release, self._sites.rows(-1, own), self._records.rows(-1, own), [])
 
     def count(self, dataset: str, states: Sequence[str], statuses: Sequence[str], years: Years | None) -> Row | None:
         """The leks and long-form rows that these filters leave. None for a dataset that only an export can count."""

@@ -1,5 +1,6 @@
 """Deliveries, their review, corrections and releases, as one user may see and change them."""
 
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -7,12 +8,14 @@ import pandas as pd
 from pydantic import Field
 
 from lekdb.accounts import users as accounts
+from lekdb.deliveries.acknowledgements import shown
 from lekdb.deliveries.adapters import built_in_files
 from lekdb.deliveries.verdict import HIDDEN, by_kind, verdict
 from lekdb.model.accounts import Job
 from lekdb.model.documents import Delivery, Release
 from lekdb.model.errors import UsageError
 from lekdb.model.frames import as_dicts
+from lekdb.releases import losses
 from lekdb.store import listings
 from lekdb.store.contents import read_findings
 from lekdb.web import jobs
@@ -45,12 +48,20 @@ class NewCorrection(Given):
     species: str | None = None
 
 
+class Acknowledgement(Given):
+    kinds: list[str] = Field(default_factory=list, description="Of finding. Default: all errors and warnings.")
+    site: str | None = Field(None, description="Only this site's.")
+    text: str = Field("", max_length=5000)
+
+
 class NewRelease(Given):
     name: str = Field(max_length=200)
     as_of: int | None = Field(None, ge=1800, le=9999)
     keep_unlocated: bool = False
     rules: str | None = Field(None, description="Changes to the rule set usgs-2021, as the text of a TOML file.")
     species: str | None = None
+    trial: bool = Field(False, description="Do not publish it.")
+    allow_loss: bool = Field(False, description="Publish even if under a tenth of a state's lek-years is kept.")
     reason: str = Field("", max_length=5000)
 
 
@@ -81,14 +92,21 @@ def overview(desk: Desk, year: int | None) -> dict[str, Any]:
     return {"year": year, "states": states}
 
 
-def summary(found: pd.DataFrame, is_delivery: bool = True) -> dict[str, Any]:
-    """The verdict, and each kind of finding with its first cases."""
+def summary(desk: Desk, delivery: Delivery, found: pd.DataFrame) -> dict[str, Any]:
+    """The verdict, the questions, and each kind of finding with its first cases."""
+    compares = may_compare(desk.viewer, delivery.state)
+    hidden = None if compares else {"choices": {"__all__": {"peaks"}}}
     kinds = [
         about | {"cases": as_dicts(cases.head(_CASES_SHOWN)), "files": cases["file"].nunique()}
-        for about, cases in by_kind(found)
+        for about, cases in by_kind(found[found["severity"] != "question"])
     ]
     return {
-        "verdict": verdict(found, is_delivery)._asdict(),
+        "verdict": verdict(
+            found, delivery.effects if compares else None, desk.ledger.status.get(delivery.id) != "accepted"
+        )._asdict(),
+        "effects": delivery.effects.model_dump() if delivery.effects and compares else None,
+        "questions": [question.model_dump(exclude=hidden) for question in delivery.questions],
+        "acknowledged": int(found["acknowledged"].sum()),
         "changes": [kind for kind in kinds if kind["kind"] in _CHANGES],
         "findings": [kind for kind in kinds if kind["kind"] not in _CHANGES],
     }
@@ -104,14 +122,14 @@ def facts(desk: Desk, delivery: Delivery) -> dict[str, Any]:
 
 def _findings(desk: Desk, delivery: Delivery) -> pd.DataFrame:
     stored = desk.service.frames.get(("findings", delivery.batch), lambda: read_findings(desk.ledger.batch(delivery)))
-    return visible_findings(stored, desk.viewer, [delivery.state])
+    return visible_findings(shown(desk.ledger, delivery, stored), desk.viewer, [delivery.state])
 
 
 def history(desk: Desk, delivery: Delivery) -> list[dict[str, str]]:
     compares = may_compare(desk.viewer, delivery.state)
     return [
         {"at": entry.at, "by": entry.by, "action": event.action}
-        | {"reason": event.reason if compares else event.reason.partition("[Loss allowed")[0]}
+        | {"reason": event.reason if compares else re.split(r"\[(?=Loss allowed|\d)", event.reason)[0]}
         for entry, event in desk.ledger.history(delivery.id)
     ]
 
@@ -119,7 +137,8 @@ def history(desk: Desk, delivery: Delivery) -> list[dict[str, str]]:
 def described(desk: Desk, name: str) -> dict[str, Any]:
     delivery = desk.delivery(name)
     found = desk.service.pieces.get(
-        ("summary", delivery.batch, desk.viewer), lambda: summary(_findings(desk, delivery))
+        ("summary", delivery.batch, desk.viewer, len(desk.ledger.entries)),
+        lambda: summary(desk, delivery, _findings(desk, delivery)),
     )
     return facts(desk, delivery) | found | {"status": desk.ledger.status[name], "history": history(desk, delivery)}
 
@@ -152,6 +171,26 @@ def decide(desk: Desk, name: str, decision: str, reason: str, allow_loss: bool =
         database.reject(name, by=by, reason=reason)
 
 
+def check_answers(delivery: Delivery, answers: dict[str, str]) -> None:
+    offered = {question.name: [choice.name for choice in question.choices] for question in delivery.questions}
+    if not answers or any(choice not in offered.get(name, []) for name, choice in answers.items()):
+        choices = "; ".join(f"{name}: {', '.join(some)}" for name, some in offered.items())
+        raise UsageError(f"Give an answer that is offered ({choices})." if offered else "There is no open question.")
+
+
+def start_answer(desk: Desk, name: str, answers: dict[str, str]) -> Job:
+    delivery = desk.delivery(name)
+    check_answers(delivery, answers)
+    if desk.ledger.status[name] != "pending":
+        raise UsageError(f"Delivery {name} is {desk.ledger.status[name]}. Only one that awaits review takes answers.")
+    return jobs.enqueue(desk, "answer", {"delivery": name, "answers": answers, "grant": desk.viewer.grant})
+
+
+def acknowledge(desk: Desk, name: str, seen: Acknowledgement) -> None:
+    name, by = desk.delivery(name).id, desk.viewer.name
+    desk.service.database.acknowledge(name, kinds=seen.kinds, site=seen.site, by=by, reason=seen.text)
+
+
 def report_states(desk: Desk, subject: Delivery | Release) -> list[str]:
     """The states that a report shows, if the user may have it."""
     states = sorted(subject.extra_methods) if isinstance(subject, Release) else [subject.state]
@@ -174,8 +213,8 @@ def start_report(desk: Desk, subject: Delivery | Release) -> Job:
 def report_page(desk: Desk, report: "ValidationReport") -> bytes:
     viewer, states = desk.viewer, report_states(desk, report.subject)
     exact = viewer.locates(*states)
-    shown = [c for c in report.corrections if may_see_correction(viewer, desk.ledger.corrections[c["id"]])]
-    report = replace(report, findings=visible_findings(report.findings, viewer, states), corrections=shown)
+    seen = [c for c in report.corrections if may_see_correction(viewer, desk.ledger.corrections[c["id"]])]
+    report = replace(report, findings=visible_findings(report.findings, viewer, states), corrections=seen)
     return report.html(coordinates=exact).encode()
 
 
@@ -211,6 +250,29 @@ def releases(desk: Desk) -> list[dict[str, Any]]:
 
 def start_release(desk: Desk, new: NewRelease) -> Job:
     return jobs.enqueue(desk, "release", {"release": new.model_dump(), "grant": desk.viewer.grant})
+
+
+def balance(desk: Desk, name: str) -> dict[str, Any]:
+    """For the user's states."""
+    release = desk.release(name)
+    key = ("balance", release.batch, tuple(desk.ledger.standing.items()))
+    kept = desk.service.pieces.get(key, lambda: losses.balance(desk.ledger, release))
+    states = desk.viewer.readable(kept.states["state"])
+    return {
+        "release": release.name,
+        "status": desk.ledger.standing[release.name],
+        "previous": kept.previous,
+        "states": as_dicts(kept.states[kept.states["state"].isin(states)]),
+        "lines": [line for line in kept.lines if desk.viewer.reads(line.partition(" ")[0])],
+    }
+
+
+def set_standing(desk: Desk, name: str, publish: bool, reason: str, allow_loss: bool = False) -> None:
+    database, name, by = desk.service.database, desk.release(name).name, desk.viewer.name
+    if publish:
+        database.publish(name, allow_loss=allow_loss, by=by, reason=reason[:5000])
+    else:
+        database.retire(name, by=by, reason=reason[:5000])
 
 
 def audit_log(desk: Desk, offset: int, limit: int) -> dict[str, Any]:

@@ -23,10 +23,12 @@ from lekdb.model.vocabulary import DATASETS, MODEL_EXPORTS, PEAK_EXPORTS, STATUS
 from lekdb.model.years import year_range
 from lekdb.operations import model_exports
 from lekdb.releases import datasets
+from lekdb.releases.losses import why_empty
 from lekdb.web import jobs
 from lekdb.web.access import Refused
 from lekdb.web.catalogue import catalogue_of, shelf_of
 from lekdb.web.service import Desk, Given
+from lekdb.web.wording import in_page_words
 
 # Each of these gives a position away.
 _EXACT_ONLY = (*POSITION, "minutes_after_sunrise", "span_m")
@@ -181,7 +183,8 @@ def _write_dataset(desk: Desk, choice: ExportChoice, filters: datasets.Filters, 
     frame = datasets.shaped(chosen, wide=choice.wide, coordinates=choice.coordinates)
     frame = _coarsened(frame, desk.viewer.locatable(choice.states), choice.states)
     sources = [delivery for delivery in chosen.deliveries if desk.viewer.reads(delivery.state)]
-    return write_package(choice.dataset, frame, path, release, sources, chosen.filters)
+    done = write_package(choice.dataset, frame, path, release, sources, chosen.filters)
+    return replace(done, cautions=[in_page_words(line) for line in why_empty(desk.ledger, chosen)])
 
 
 def _write_for_a_tool(desk: Desk, choice: ExportChoice, filters: datasets.Filters, path: Path) -> Exported:

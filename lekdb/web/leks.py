@@ -37,11 +37,19 @@ def _picked(row: Row, names: list[str]) -> Row:
     return {name: row[name] for name in names}
 
 
+def _left_out(desk: Desk, release: Release, key: str) -> dict[str, Any]:
+    state, _, source_id = key.partition(":")
+    site = catalogue_of(desk.service, desk.ledger, release).left_out(state, source_id)
+    if not site.sites or not source_id or not desk.viewer.reads(state):
+        raise Missing("lek")
+    return {"release": release.name, "state": state, "source_id": source_id, "left_out": reasons.status_reason(site)}
+
+
 def story(desk: Desk, release: Release, lek_id: str, year: int | None) -> dict[str, Any]:
     """A lek's sites and years; with `year`, also that year's records and what each rule did."""
     viewer, shelf = desk.viewer, shelf_of(desk, release)
     if (number := shelf.numbers.get(lek_id)) is None:
-        raise Missing("lek")
+        return _left_out(desk, release, lek_id)
     lek = catalogue_of(desk.service, desk.ledger, release).lek(number)
     main = lek.sites[0]
     shown = {main["state"]} if main["lek_id"] in shelf.cut else {site["state"] for site in lek.sites}

@@ -38,7 +38,8 @@ def visible_findings(found: pd.DataFrame, viewer: Viewer, states: list[str]) -> 
     found = without_positions(found[found["kind"] != "listed_by_two_states"])
     hidden = _DISTANCE_IN
     if not may_compare(viewer, states[0]):
-        found = found[~found["kind"].isin(_BY_PLACE)]
+        # Peaks show which sites merge.
+        found = found[~found["kind"].isin(_BY_PLACE)].assign(peaks=0, statuses=0)
         hidden = hidden | {"message": [*hidden["message"], "history_lost"]}
     for column, kinds in hidden.items():
         found = found.assign(**{column: found[column].mask(found["kind"].isin(kinds) & found[column].notna(), HIDDEN)})

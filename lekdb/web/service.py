@@ -84,15 +84,15 @@ class Desk:
         return found
 
     def releases(self) -> list[Release]:
-        """Those with data of the user's states, newest first."""
-        return [r for r in reversed(self.ledger.releases.values()) if self.viewer.readable(r.extra_methods)]
+        """The published ones with data of the user's states, newest first."""
+        return [r for r in self.ledger.published() if self.viewer.readable(r.extra_methods)]
 
     def release(self, name: str | None) -> Release:
-        """The named release, or the newest."""
-        for release in self.releases():
-            if not name or release.name == name:
-                return release
-        raise Missing("release")
+        """The named release, or the newest that is published."""
+        found = self.ledger.releases.get(name) if name else next(iter(self.releases()), None)
+        if found is None or not self.viewer.readable(found.extra_methods):
+            raise Missing("release")
+        return found
 
     def is_synthetic(self, *deliveries: str) -> bool:
         return self.ledger.is_synthetic(deliveries)

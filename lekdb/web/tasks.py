@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from lekdb.deliveries import intake
+from lekdb.deliveries.acknowledgements import shown
 from lekdb.deliveries.adapters import load_adapter
 from lekdb.deliveries.checks.suites import suite_files
 from lekdb.deliveries.holdings import load
@@ -41,10 +42,12 @@ def _check(desk: Desk, job: Job, progress: Progress) -> Outcome:
         options={},
         years=None,
         append=upload.append,
+        answers=upload.answers,
         suites=suite_files(None),
         progress=progress,
     )
-    delivery, files = candidate.delivery, {"findings.parquet": candidate.findings.to_parquet()}
+    delivery = candidate.delivery
+    files = {"findings.parquet": shown(desk.ledger, delivery, candidate.findings).to_parquet()}
     if may_compare(desk.viewer, upload.state):
         progress("Writing the report", 0.7)
         report = reporting.delivery_report(desk.ledger, delivery, candidate.findings, candidate.holdings)
@@ -60,13 +63,19 @@ def _submit(desk: Desk, job: Job, progress: Progress) -> Outcome:
     upload, database = Upload(**job.arguments["upload"]), desk.service.database
     files = uploads.files_of(desk.store, upload)
     name = database.ingest(
-        upload.state, files, adapter=uploads.adapter_of(upload), append=upload.append, by=job.by
+        upload.state, files, adapter=uploads.adapter_of(upload), append=upload.append, answers=upload.answers, by=job.by
     ).delivery.id
     uploads.save_adapter(desk.store, upload)
     said = [event.reason for _, event in desk.service.ledger().history(name)]
     if upload.note and upload.note not in said:
         database.comment(name, upload.note, by=job.by)
     return {"delivery": name}, {}
+
+
+def _answer(desk: Desk, job: Job, progress: Progress) -> Outcome:
+    progress("Reading the files again", 0.3)
+    name = desk.delivery(job.arguments["delivery"]).id
+    return {"delivery": desk.service.database.answer(name, job.arguments["answers"], by=job.by).delivery.id}, {}
 
 
 def _report(desk: Desk, job: Job, progress: Progress) -> Outcome:
@@ -94,6 +103,7 @@ TASKS: dict[str, Callable[[Desk, Job, Progress], Outcome]] = {
     "inspect": _inspect,
     "check": _check,
     "submit": _submit,
+    "answer": _answer,
     "report": _report,
     "release": _release,
     "export": exports.run,

@@ -122,6 +122,9 @@ def _form(desk: Desk, upload: Upload, job: Job) -> dict[str, Any]:
 
 def findings(desk: Desk, upload: Upload, job: Job) -> pd.DataFrame:
     stored = pd.read_parquet(io.BytesIO(jobs.content(desk.store, job, "findings.parquet")))
+    # A check made before findings were weighed lacks these.
+    unweighed = {"peaks": 0, "statuses": 0, "acknowledged": False}
+    stored = stored.assign(**{name: value for name, value in unweighed.items() if name not in stored})
     return visible_findings(stored, desk.viewer, [upload.state])
 
 
@@ -132,8 +135,9 @@ def described(desk: Desk, upload: Upload) -> dict[str, Any]:
         told["mapping"] = _form(desk, upload, job)
     elif told["stage"] == "checked":
         key = ("check", job.id, desk.viewer)
-        found = desk.service.pieces.get(key, lambda: deliveries.summary(findings(desk, upload, job)))
-        told["check"] = deliveries.facts(desk, Delivery.model_validate_json(job.result["delivery"])) | found
+        delivery = Delivery.model_validate_json(job.result["delivery"])
+        found = desk.service.pieces.get(key, lambda: deliveries.summary(desk, delivery, findings(desk, upload, job)))
+        told["check"] = deliveries.facts(desk, delivery) | found
         told["check"] |= {"is_new": job.result["is_new"], "has_report": _has_report(desk, job)}
     elif told["stage"] == "submitted":
         told["delivery"] = job.result["delivery"]
@@ -171,7 +175,14 @@ def confirm(desk: Desk, upload: Upload, answers: mapping.Answers) -> Upload:
     """Settle the mapping and start the dry run."""
     job = _at_stage(desk, upload, "mapping", *["failed"] * (answers.adapter is not None))
     adapter = mapping.answered(upload.state, adapter_of(upload), job.result.get("tables", []), answers)
-    return _advance(desk, upload, step="check", adapter=adapter.name, adapter_toml=adapter.toml)
+    return _advance(desk, upload, step="check", adapter=adapter.name, adapter_toml=adapter.toml, answers={})
+
+
+def answer(desk: Desk, upload: Upload, answers: dict[str, str]) -> Upload:
+    """Check the files again with these answers."""
+    job = _at_stage(desk, upload, "checked")
+    deliveries.check_answers(Delivery.model_validate_json(job.result["delivery"]), answers)
+    return _advance(desk, upload, answers=upload.answers | answers)
 
 
 def reopen(desk: Desk, upload: Upload) -> Upload:

@@ -10,6 +10,9 @@ _NO_STORE = "The database cannot be used just now. Try again shortly, and tell t
 _IN_PAGES = {
     r"make an adapter with `lekdb adapter draft[^`]*`( and pass it with --adapter)?": "change the column mapping",
     r"(in )?an adapter \(`lekdb adapter draft`\)": r"\1the column mapping",
+    r"(?s)(?<=open question)(s?)\.\n.*": r"\1. Answer first.",
+    r"add --allow-loss\. To look at it first, cut it with --trial": "tick “Allow the loss”. To look first, cut a trial",
+    r"(Choose|choose) (an|another) answer with `lekdb answer`": r"\1 \2 answer",
     r"(add|accept with) --allow-loss": "accept with “Allow the loss” ticked",
     r"(use|add) --append": "choose “Additions only”",
     r"without --append": "as “The whole database”",
@@ -18,6 +21,7 @@ _IN_PAGES = {
     r", or set (crs|date_order) in the adapter": "",
     r"--crs": "“Coordinate system”",
     r"--date-order": "“Order of dates”",
+    r"add --keep-unlocated": "tick --keep-unlocated",
     r"--keep-unlocated": "“Keep sites without a position”",
     r"--as-of": "the as-of year",
     r"Give one with --reason": "Give one",

@@ -21,11 +21,14 @@ RULES = [
     (ROLES, "*GET /results, *GET /results/{result}, *GET /results/{result}/files/{file:path}"),
     (SENDERS, "*GET /uploads, *POST /uploads, *GET /uploads/{upload}, *GET /uploads/{upload}/files/{file}"),
     (SENDERS, "*POST /uploads/{upload}/mapping, *POST /uploads/{upload}/reopen, *POST /uploads/{upload}/submit"),
-    (SENDERS, "POST /uploads/{upload}/discard, +DELETE /uploads/{upload}"),
+    (SENDERS, "POST /uploads/{upload}/discard, +DELETE /uploads/{upload}, *POST /uploads/{upload}/answers"),
     (INSIDERS, "*GET /overview, *GET /deliveries, *GET /deliveries/{delivery}, *GET /corrections"),
     (INSIDERS, "*GET /deliveries/{delivery}/findings.csv, *GET /deliveries/{delivery}/files/{number}"),
     (INSIDERS, "GET /deliveries/{delivery}/report, +POST /deliveries/{delivery}/report"),
-    (INSIDERS, "*POST /deliveries/{delivery}/comments"),
+    (INSIDERS, "*POST /deliveries/{delivery}/comments, *POST /deliveries/{delivery}/answers"),
+    (TEAM, "*POST /deliveries/{delivery}/acknowledge"),
+    (TEAM, "*POST /releases/{release}/publish, *POST /releases/{release}/retire"),
+    (ROLES, "+GET /releases/{release}/balance"),
     (TEAM, "*POST /deliveries/{delivery}/accept, *POST /deliveries/{delivery}/reject, *GET /log"),
     (TEAM, "GET /corrections/new, POST /corrections/new, +POST /corrections, *POST /corrections/{correction}/withdraw"),
     (TEAM, "*POST /releases, GET /releases/{release}/report, +POST /releases/{release}/report"),
@@ -54,6 +57,8 @@ def call(client, method, path, names):
     address = re.sub(r"\{(\w+)[^}]*\}", lambda match: names.get(match[1], "none"), path)
     if method == "GET":
         return client.get(address, params={"id": "WY:Annex"} if path.endswith("/lek") else None)
+    if path.startswith(API) and path.endswith("/answers"):
+        return client.post(address, json={"answers": {"x": "y"}})
     if path.startswith(API):
         return client.request(method, address, json={"text": "x"} if re.search("comments|accept|reject", path) else {})
     return post(client, address, text="x")

@@ -277,6 +277,8 @@ def why_unread(grid: Grid, adapter: Adapter) -> str:
         "the male count": "males" not in best.columns and not best.slots and not best.lists_sites,
         "the year or date": not best.columns.keys() & {"year", "date"} and not best.lists_sites,
     }
+    if list(lacks.values()) == [True, True, False] and len(lek_slots(best, grid)) > 1:
+        return f"its headers ({shown}) seem to name a lek for each column, which takes an adapter"
     if not any(lacks.values()):
         return f"its top row ({shown}) holds values as well as headers, as on a form. Give each visit a row of its own"
     return f"among its headers ({shown}) none is known as {' or '.join(w for w, lack in lacks.items() if lack)}"

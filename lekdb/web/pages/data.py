@@ -26,7 +26,7 @@ def _on_release(visit: Visit, template: str, release: Release, **values: Any) ->
         visit.request,
         template,
         release=release,
-        releases=visit.releases(),
+        releases=[release] * (release not in visit.releases()) + visit.releases(),
         states=visit.viewer.readable(release.extra_methods),
         synthetic=visit.is_synthetic(*release.deliveries),
         **values,
@@ -47,7 +47,7 @@ def list_leks(
     status: str = "",
     offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
 ) -> Response:
-    if not visit.releases():
+    if not visit.releases() and not release:
         return _no_release(visit)
     chosen = visit.release(release)
     found = leks.search(visit, chosen, q, state, status, offset, _LEKS_ON_A_PAGE)
@@ -57,7 +57,7 @@ def list_leks(
 
 @router.get("/map")
 def lek_map(visit: UserPage, release: str = "", state: str = "", status: str = "") -> Response:
-    if not visit.releases():
+    if not visit.releases() and not release:
         return _no_release(visit)
     chosen = visit.release(release)
 
@@ -75,6 +75,8 @@ def lek_map(visit: UserPage, release: str = "", state: str = "", status: str = "
 def read_lek(visit: UserPage, id: str, release: str = "", year: int | None = None) -> Response:
     chosen = visit.release(release)
     lek = leks.story(visit, chosen, id, year)
+    if "left_out" in lek:
+        return _on_release(visit, "site.html", chosen, site=lek)
     chart = drawing.history_chart(lek["years"], chosen.as_of)
     return _on_release(visit, "lek.html", chosen, lek=lek, year=year, chart=chart)
 
@@ -114,7 +116,7 @@ def _export_page(visit: Visit, form: Form) -> Response:
 
 @router.get("/export")
 def export_page(visit: UserPage) -> Response:
-    if not visit.releases():
+    if not visit.releases() and not visit.request.query_params.get("release"):
         return _no_release(visit)
     return _export_page(visit, Form(FormData([*visit.request.query_params.multi_items()])))
 
@@ -139,7 +141,8 @@ def export(visit: UserPage) -> Response:
 def read_job(visit: UserPage, job: str) -> Response:
     found = jobs.own(visit, job)
     if found.status == "done" and found.kind != "export":
-        return go("/releases" if found.kind == "release" else f"/jobs/{job}/files/report.html")
+        onward = {"release": "/releases", "answer": f"/deliveries/{found.result.get('delivery')}"}
+        return go(onward.get(found.kind, f"/jobs/{job}/files/report.html"))
     return page(visit.request, "job.html", job=jobs.described(found))
 
 

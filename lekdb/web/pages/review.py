@@ -65,6 +65,18 @@ def comment(visit: InsiderPage, delivery: str) -> Response:
     return _decide(visit, delivery, "comment")
 
 
+@router.post("/deliveries/{delivery}/answers")
+def answer(visit: InsiderPage, delivery: str) -> Response:
+    job = deliveries.start_answer(visit, delivery, {visit.form.text("question"): visit.form.text("choice")})
+    return go(f"/jobs/{job.id}")
+
+
+@router.post("/deliveries/{delivery}/acknowledge")
+def acknowledge(visit: TeamPage, delivery: str) -> Response:
+    deliveries.acknowledge(visit, delivery, deliveries.Acknowledgement(kinds=visit.form.texts("kind")))
+    return go(f"/deliveries/{delivery}")
+
+
 @router.post("/deliveries/{delivery}/accept")
 def accept(visit: TeamPage, delivery: str) -> Response:
     return _decide(visit, delivery, "accept")
@@ -134,7 +146,9 @@ def list_releases(visit: UserPage) -> Response:
     states = {
         status: sorted({d["state"] for d in listed if d["status"] == status}) for status in ("accepted", "pending")
     }
-    return page(visit.request, "releases.html", releases=deliveries.releases(visit), species=_species(visit), **states)
+    releases = deliveries.releases(visit)
+    newest = deliveries.balance(visit, releases[0]["name"]) if releases else None
+    return page(visit.request, "releases.html", releases=releases, newest=newest, species=_species(visit), **states)
 
 
 @router.post("/releases")
@@ -145,6 +159,8 @@ def cut_release(visit: TeamPage) -> Response:
             "name": form.text("name").strip(),
             "as_of": whole_number(form.text("as_of"), "The as-of year"),
             "keep_unlocated": bool(form.text("keep_unlocated")),
+            "trial": bool(form.text("trial")),
+            "allow_loss": bool(form.text("allow_loss")),
             "rules": form.text("rules").strip() or None,
             "species": form.text("species") or None,
             "reason": form.text("reason"),
@@ -152,6 +168,24 @@ def cut_release(visit: TeamPage) -> Response:
         return go(f"/jobs/{deliveries.start_release(visit, checked(deliveries.NewRelease, values, 'The release')).id}")
 
     return attempt(visit.request, act, lambda: list_releases(visit))
+
+
+def _set_standing(visit: Visit, release: str, publish: bool) -> Response:
+    def act() -> Response:
+        deliveries.set_standing(visit, release, publish, "", bool(visit.form.text("allow_loss")))
+        return go("/releases")
+
+    return attempt(visit.request, act, lambda: list_releases(visit))
+
+
+@router.post("/releases/{release}/publish")
+def publish(visit: TeamPage, release: str) -> Response:
+    return _set_standing(visit, release, True)
+
+
+@router.post("/releases/{release}/retire")
+def retire(visit: TeamPage, release: str) -> Response:
+    return _set_standing(visit, release, False)
 
 
 @router.get("/releases/{release}/report")

@@ -72,6 +72,12 @@ def confirm_mapping(visit: SenderPage, upload: str) -> Response:
     return attempt(visit.request, act, lambda: upload_page(visit, upload))
 
 
+@router.post("/uploads/{upload}/answers")
+def answer(visit: SenderPage, upload: str) -> Response:
+    uploads.answer(visit, uploads.find(visit, upload), {visit.form.text("question"): visit.form.text("choice")})
+    return go(f"/uploads/{upload}")
+
+
 @router.post("/uploads/{upload}/reopen")
 def reopen_mapping(visit: SenderPage, upload: str) -> Response:
     uploads.reopen(visit, uploads.find(visit, upload))

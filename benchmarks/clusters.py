@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 
 import lekdb
-from lekdb.analysis.clusters.hierarchy import standardized
-from lekdb.analysis.clusters.skater import components, skater
-from lekdb.analysis.clusters.tree import delaunay_edges, spanning_tree
+from lekdb.analyses.cluster.method.hierarchy import standardized
+from lekdb.analyses.cluster.method.skater import components, skater
+from lekdb.analyses.cluster.method.tree import delaunay_edges, spanning_tree
 from lekdb.geo.plane import moved
 
 WYOMING = Path(__file__).parents[2] / "shared/data/wy_lek_points_2014/leks_2014.csv"

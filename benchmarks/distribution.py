@@ -19,8 +19,8 @@ import pandas as pd
 from scipy.special import expit
 
 import lekdb
-from lekdb.analysis.distribution import trends
-from lekdb.analysis.distribution.settings import Settings
+from lekdb.analyses.distribution.method import trends
+from lekdb.analyses.distribution.settings import Settings
 from lekdb.geo.plane import moved
 
 WYOMING = Path(__file__).parents[2] / "shared/data/wy_lek_points_2014/leks_2014.csv"

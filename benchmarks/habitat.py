@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 import lekdb
-from lekdb.analysis.habitat.mixed import fit_mixed
+from lekdb.analyses.habitat.example import CRS, NORTH, TRUTH, WEST, Landscape
+from lekdb.analyses.habitat.method.mixed import fit_mixed
 from lekdb.files.writers.rasters import geotiff_file
-from lekdb.synthetic.habitat import CRS, NORTH, TRUTH, WEST, Landscape
 
 GROUPS = ["individual", "site_year"]
 GLMER = """

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from lekdb.analysis.ipm.field import field_data
-from lekdb.analysis.ipm.fitting import Posterior, count_data, fit
-from lekdb.analysis.ipm.growth import interval, period_lambda
-from lekdb.analysis.ipm.settings import Sampling, Settings
-from lekdb.synthetic.telemetry import DENSITY_SLOPE, TYPICAL, Study, simulate
+from lekdb.analyses.ipm.example import DENSITY_SLOPE, TYPICAL, Study, simulate
+from lekdb.analyses.ipm.method.field import field_data
+from lekdb.analyses.ipm.method.growth import interval, period_lambda
+from lekdb.analyses.ipm.method.posterior import Posterior, count_data, fit
+from lekdb.analyses.ipm.settings import Sampling, Settings
 
 
 def inside(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 from timing import measure
 
-from lekdb.analysis.reconstruction.settings import Settings
-from lekdb.analysis.reconstruction.unit import analyse, persistence_tables
+from lekdb.analyses.reconstruct.method.unit import analyse, persistence_tables
+from lekdb.analyses.reconstruct.settings import Settings
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
-from tests.reconstruction.simulated import growing_effort, slope
+from tests.analyses.reconstruct.simulated import growing_effort, slope
 
 TARGET_SECONDS, TARGET_MEGABYTES = 5, 1000
 

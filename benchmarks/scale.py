@@ -22,7 +22,7 @@ SIZES = ("range-wide", "ten-times")
 
 
 def write_files(size: str, folder: Path) -> tuple[str, list[list[object]]]:
-    from lekdb.synthetic import simulate, write_deliveries
+    from lekdb.demo.states import simulate, write_deliveries
 
     world = simulate(size)
     sent = write_deliveries(world, folder, year=world.final_year, faults=False)

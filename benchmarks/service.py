@@ -24,7 +24,7 @@ import httpx
 import numpy as np
 
 import lekdb
-from lekdb.synthetic import simulate, write_deliveries
+from lekdb.demo.states import simulate, write_deliveries
 
 USERS, SECONDS, TARGET_MS = 20, 10, 300
 PASSWORD = "a benchmark's password"

@@ -21,15 +21,15 @@ import pandas as pd
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
 import lekdb
-from lekdb.analysis.trend import summaries
-from lekdb.analysis.trend.chain import Chain, Layout
-from lekdb.analysis.trend.fitting import compile_sampler, fit
-from lekdb.analysis.trend.inputs import model_input
-from lekdb.analysis.trend.settings import Sampling
-from lekdb.operations.groups import read_groups
+from lekdb.analyses.groups import read_groups
+from lekdb.analyses.trend.method import summaries
+from lekdb.analyses.trend.method.chain import Chain, Layout
+from lekdb.analyses.trend.method.matrix import model_input
+from lekdb.analyses.trend.method.sampler import compile_sampler, fit
+from lekdb.analyses.trend.settings import Sampling
 from lekdb.releases import datasets
-from tests.trend import peer
-from tests.trend.simulated import as_input, clusters, covered, simulate
+from tests.analyses.trend import peer
+from tests.analyses.trend.simulated import as_input, clusters, covered, simulate
 
 NADIRS = (1966, 1976, 1987, 1996, 2002, 2013)
 

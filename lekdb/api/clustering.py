@@ -3,9 +3,9 @@
 import os
 from collections.abc import Sequence
 
+from lekdb.analyses.results import Result
 from lekdb.api.results import Results
 from lekdb.files.settings import GivenSettings, PathLike, load_settings
-from lekdb.operations.results import Result
 
 
 class Clustering(Results):
@@ -37,9 +37,9 @@ class Clustering(Results):
 
         The newest stored result gives the release's clusters to other analyses; `store=False` makes a trial run.
         """
-        from lekdb.analysis.clusters.settings import Settings
-        from lekdb.operations.analyses.clusters import run
-        from lekdb.operations.clustering.inputs import Files
+        from lekdb.analyses.cluster.inputs import Files
+        from lekdb.analyses.cluster.run import run
+        from lekdb.analyses.cluster.settings import Settings
 
         chosen = load_settings(
             Settings, settings, neighborhood_level=neighborhood_level, climate_level=climate_level, radii_m=radii_m

@@ -3,12 +3,12 @@
 import os
 from collections.abc import Sequence
 
+from lekdb.analyses.results import Result
 from lekdb.api.connection import Words, YearRange
 from lekdb.api.results import Results
 from lekdb.files.settings import GivenSettings, PathLike, load_settings
 from lekdb.model.errors import UsageError
 from lekdb.model.years import year_range
-from lekdb.operations.results import Result
 
 
 class Distributing(Results):
@@ -38,9 +38,9 @@ class Distributing(Results):
         `weights` is "counts", "trend", "ipm" or a stored result's id. The surfaces, isopleths and maps are written
         only with `coordinates`. The `example` is synthetic: it opens no store, and always writes its maps.
         """
-        from lekdb.analysis.distribution.settings import Settings
-        from lekdb.operations.analyses.distribution import run
-        from lekdb.operations.distributing.study import Scope
+        from lekdb.analyses.distribution.inputs import Scope
+        from lekdb.analyses.distribution.run import run
+        from lekdb.analyses.distribution.settings import Settings
         from lekdb.releases.datasets import words
 
         chosen = load_settings(Settings, settings, kernel=kernel, cell_m=cell_m, trends=trends, draws=draws)

@@ -81,8 +81,8 @@ class Exports(Connection):
         and `max_visits` for `unmarked`.
         """
         if name in MODEL_EXPORTS or groups is not None or fill_zeros or max_visits is not None:
+            from lekdb.exports import model_exports
             from lekdb.exports.models.bundle import check_destination
-            from lekdb.operations import model_exports
 
             model_exports.check(
                 name, wide=wide, groups=groups is not None, fill_zeros=fill_zeros, max_visits=max_visits

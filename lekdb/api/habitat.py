@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from lekdb.analyses.results import Result, check_seed
 from lekdb.api.results import Results
 from lekdb.files.settings import GivenSettings, PathLike, load_settings
 from lekdb.model.errors import UsageError
 from lekdb.model.extras import require
-from lekdb.operations.results import Result, check_seed
 from lekdb.store.journal import Ledger
 
 Covariates = PathLike | Sequence[PathLike] | Mapping[str, PathLike]
@@ -41,15 +41,15 @@ class Habitat(Results):
         The full maps are written only to `output`. `example=True` runs on synthetic data and touches no store.
         """
         require("spatial", "rasterio", "glmm")
-        from lekdb.analysis.habitat.settings import Settings
-        from lekdb.operations.analyses.habitat import Files, run, stored_distribution
+        from lekdb.analyses.habitat.run import Files, run, stored_distribution
+        from lekdb.analyses.habitat.settings import Settings
 
         chosen = load_settings(Settings, settings, models=[models] if isinstance(models, str) else models)
         check_seed(seed)
         if example:
             if any((locations, rasters, terrain, distances, crs, subpopulations, occupied, distribution, release)):
                 raise UsageError("The example makes its own input. Leave out --example, or the files and the release.")
-            from lekdb.synthetic.habitat import write_example
+            from lekdb.analyses.habitat.example import write_example
 
             if "rounds" not in chosen.model_fields_set:
                 chosen = chosen.model_copy(update={"rounds": 200})

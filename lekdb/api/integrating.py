@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from lekdb.analyses.results import Result, check_seed, protect
 from lekdb.api.results import Results
 from lekdb.files.settings import GivenSettings, PathLike, load_settings
 from lekdb.model.errors import UsageError
 from lekdb.model.years import year_range
-from lekdb.operations.results import Result, check_seed, protect
 from lekdb.store.journal import Ledger
 
 
@@ -38,8 +38,8 @@ class Integrating(Results):
 
         Without `groups`, each state is a subpopulation. The `example` is synthetic, and never touches the store.
         """
-        from lekdb.analysis.ipm.settings import Sampling, Settings
-        from lekdb.operations.analyses import ipm
+        from lekdb.analyses.ipm import run as ipm
+        from lekdb.analyses.ipm.settings import Sampling, Settings
 
         given = {"birds": birds, "nests": nests, "clutches": clutches, "broods": broods}
         files = {name: path for name, path in given.items() if path is not None}
@@ -77,8 +77,8 @@ class Integrating(Results):
         by: str | None = None,
     ) -> Result:
         """All birds from the males of `source`: "counts", "trend" or a trend result's id. It needs no extra."""
-        from lekdb.analysis.ipm.settings import Settings
-        from lekdb.operations.analyses import ipm
+        from lekdb.analyses.ipm import run as ipm
+        from lekdb.analyses.ipm.settings import Settings
 
         chosen, scope = load_settings(Settings, settings), ipm.Scope(release, groups, year_range(years))
         check_seed(seed)
@@ -93,7 +93,7 @@ class Integrating(Results):
     @staticmethod
     def write_ipm_templates(folder: PathLike) -> list[Path]:
         """Write blank tables of birds, nests, clutches and broods, and a key to their columns. Nothing is replaced."""
-        from lekdb.operations.integrated.inputs import write_templates
+        from lekdb.analyses.ipm.inputs import write_templates
 
         return write_templates(folder)
 

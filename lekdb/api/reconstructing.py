@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
+from lekdb.analyses.results import Result
 from lekdb.api.results import Results
 from lekdb.files.settings import GivenSettings, PathLike, load_settings
 from lekdb.model.rules import RuleSet
 from lekdb.model.years import year_range
-from lekdb.operations.results import Result
 
 
 class Reconstructing(Results):
@@ -32,8 +32,8 @@ class Reconstructing(Results):
         `units` is "all", "state", "neighborhood" or "climate"; the last two come from `groups`, or else from the
         release's clusters. `rules` are applied to the release's records; "release" means its own.
         """
-        from lekdb.analysis.reconstruction.settings import Settings
-        from lekdb.operations.analyses.reconstruction import Request, run
+        from lekdb.analyses.reconstruct.run import Request, run
+        from lekdb.analyses.reconstruct.settings import Settings
 
         chosen = load_settings(Settings, settings, base_year=base_year, paths=paths)
         request = Request(release, rules, units, groups, year_range(years), dispersal, seed, chosen)

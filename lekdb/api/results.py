@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from lekdb.analyses.results import Result, check_folder, load_result, store_result
 from lekdb.api.connection import Connection, who
 from lekdb.files.settings import PathLike
-from lekdb.operations.results import Result, check_folder, load_result, store_result
 from lekdb.store import listings
 from lekdb.store.journal import Ledger
 

@@ -4,11 +4,11 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from lekdb.analyses.results import Result
 from lekdb.api.connection import Words, YearRange
 from lekdb.api.results import Results
 from lekdb.files.settings import GivenSettings, PathLike, load_settings
 from lekdb.model.years import year_range
-from lekdb.operations.results import Result
 from lekdb.releases.datasets import words
 
 
@@ -37,9 +37,9 @@ class Trending(Results):
 
         Check `summary["converged"]`: a run that reaches its cap is still returned, and says so throughout.
         """
-        from lekdb.analysis.trend.settings import TrendSettings
-        from lekdb.operations.analyses.trend import run
-        from lekdb.operations.statespace.study import Scope
+        from lekdb.analyses.trend.inputs import Scope
+        from lekdb.analyses.trend.run import run
+        from lekdb.analyses.trend.settings import TrendSettings
 
         chosen = load_settings(
             TrendSettings,
@@ -78,9 +78,9 @@ class Trending(Results):
         by: str | None = None,
     ) -> Result:
         """Find the leks and clusters that need attention. docs/warnings.md describes each option."""
-        from lekdb.analysis.warning.settings import WarningSettings
-        from lekdb.operations.analyses.warning import run
-        from lekdb.operations.statespace.study import Scope
+        from lekdb.analyses.trend.inputs import Scope
+        from lekdb.analyses.warnings.run import run
+        from lekdb.analyses.warnings.settings import WarningSettings
 
         chosen = load_settings(
             WarningSettings,

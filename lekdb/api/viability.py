@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from lekdb.analyses.results import Result
 from lekdb.api.connection import Words
 from lekdb.api.results import Results
 from lekdb.files.settings import PathLike
-from lekdb.operations.results import Result
 from lekdb.releases.datasets import words
 
 
@@ -28,8 +28,8 @@ class Projecting(Results):
         By default every scenario that has its inputs is run. A release is read only if `release`, `groups` or the
         parameters call for one; docs/pva.md describes them.
         """
-        from lekdb.operations.analyses.pva import protect_inputs, run
-        from lekdb.operations.viability.parameters import load_parameters
+        from lekdb.analyses.pva.parameter_file import load_parameters
+        from lekdb.analyses.pva.run import protect_inputs, run
 
         file = load_parameters(parameters, replicates=replicates)
         if output is not None:
@@ -45,6 +45,6 @@ class Projecting(Results):
     @staticmethod
     def copy_pva_example(name: str, to: PathLike) -> Path:
         """Write an example's parameter file, with its comments, as the start of one's own. Nothing is replaced."""
-        from lekdb.operations.viability.parameters import copy_example
+        from lekdb.analyses.pva.parameter_file import copy_example
 
         return copy_example(name, to)

@@ -10,7 +10,7 @@ from lekdb.cli.output import show, table
 from lekdb.model.errors import UsageError
 
 if TYPE_CHECKING:
-    from lekdb.operations.results import Result
+    from lekdb.analyses.results import Result
 
 commands = typer.Typer()
 

@@ -43,7 +43,7 @@ def assistant() -> Iterator[Assistant]:
 
 def _work() -> None:
     collect_seldom()
-    from lekdb.analysis.trend.fitting import compile_sampler
+    from lekdb.analyses.trend.method.sampler import compile_sampler
     from lekdb.database import Database
     from lekdb.deliveries.checks.suites import load_library
 

@@ -8,12 +8,12 @@ import pandas as pd
 
 from lekdb.database import Database
 from lekdb.demo.assistant import STEWARD, Assistant, assistant
+from lekdb.demo.states import Planted, simulate, write_deliveries
+from lekdb.demo.states.deliveries import SyntheticDelivery
 from lekdb.files.settings import PathLike
 from lekdb.model.errors import UsageError
 from lekdb.model.progress import Progress, silent
 from lekdb.model.vocabulary import DATASETS
-from lekdb.synthetic import Planted, simulate, write_deliveries
-from lekdb.synthetic.deliveries import SyntheticDelivery
 
 _REVIEWER, _ANALYST = "demo reviewer", "demo analyst"
 _MODELLED, _MODELLED_YEARS = "WY", "1990:"

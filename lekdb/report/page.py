@@ -4,7 +4,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from lekdb.model.errors import UsageError, place
 
@@ -25,7 +25,7 @@ def counted(count: int, noun: str) -> str:
 @cache
 def templates() -> Environment:
     environment = Environment(
-        loader=PackageLoader("lekdb.report"),
+        loader=ChoiceLoader([PackageLoader("lekdb.report"), PackageLoader("lekdb", "analyses")]),
         autoescape=True,
         undefined=StrictUndefined,
         finalize=lambda value: "" if value is None else value,

@@ -11,6 +11,7 @@ import pandas as pd
 import shapely
 from pydantic import Field
 
+from lekdb.exports import model_exports
 from lekdb.exports.package import Exported, write_package
 from lekdb.files.writers.formats import FORMATS
 from lekdb.geo.grid import cell_centres
@@ -21,7 +22,6 @@ from lekdb.model.errors import UsageError
 from lekdb.model.progress import Progress
 from lekdb.model.vocabulary import DATASETS, MODEL_EXPORTS, PEAK_EXPORTS, STATUSES, LeftOut
 from lekdb.model.years import year_range
-from lekdb.operations import model_exports
 from lekdb.releases import datasets
 from lekdb.web import jobs
 from lekdb.web.access import Refused

@@ -4,7 +4,7 @@ import pytest
 from pyproj import Transformer
 
 import lekdb
-from lekdb.synthetic import simulate, write_deliveries
+from lekdb.demo.states import simulate, write_deliveries
 from tests.deliveries.test_crosswalk import workbook
 from tests.helpers import cli, rows, write
 

@@ -14,7 +14,7 @@ import pytest
 from lekdb import Database, StoreError, UsageError
 from lekdb.model.documents import COLLECTIONS, Event
 from lekdb.model.frames import as_dicts
-from lekdb.model.schemas import schema_files
+from lekdb.schema_files import schema_files
 from lekdb.store import open_store
 from lekdb.store.base import redacted
 from lekdb.store.batch import Batch
@@ -91,7 +91,7 @@ def test_rivals_take_turns(store):
 
 def test_schemas_are_those_of_the_models():
     written = {path.name: path.read_text(encoding="utf-8") for path in (ROOT / "schemas").glob("*.json")}
-    assert written == schema_files(), "run: python -m lekdb.model.schemas schemas"
+    assert written == schema_files(), "run: python -m lekdb.schema_files schemas"
 
 
 def test_stored_documents_fit_their_models_and_schemas(any_db, store):

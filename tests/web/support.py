@@ -13,7 +13,7 @@ from fastapi.testclient import TestClient
 import lekdb
 from lekdb.accounts import credentials
 from lekdb.accounts import users as accounts
-from lekdb.operations.results import Result, store_result
+from lekdb.analyses.results import Result, store_result
 from lekdb.web.app import create_app
 from lekdb.web.service import Service
 from lekdb.web.worker import Worker

@@ -9,9 +9,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from lekdb.analyses.results import Result, store_result
 from lekdb.model.frames import as_dicts
 from lekdb.model.vocabulary import DATASETS
-from lekdb.operations.results import Result, store_result
 from tests.helpers import cli
 from tests.web.support import API, ODD_NAMES, Site, fill, post, wy_files
 

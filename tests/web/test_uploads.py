@@ -8,8 +8,8 @@ import xlsxwriter
 
 from lekdb.deliveries.adapters import built_in_files, load_adapter
 from lekdb.deliveries.crosswalk.engine import crosswalk
+from lekdb.demo.states import simulate, write_deliveries
 from lekdb.files.readers import load_files
-from lekdb.synthetic import simulate, write_deliveries
 from lekdb.web import mapping
 from tests.helpers import rows
 from tests.web.support import API, Site, add_users, wy_files

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lekdb.analysis.trend.inputs import ModelInput
+from lekdb.analyses.trend.method.matrix import ModelInput
 from lekdb.exports.models.bundle import Table, Text
 from lekdb.exports.models.tables import lek_index, table, whole, year_index
 

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from lekdb.analysis.trend import jags as in_jags
-from lekdb.analysis.trend.inputs import ModelInput
+from lekdb.analyses.trend.method import jags as in_jags
+from lekdb.analyses.trend.method.matrix import ModelInput
 from lekdb.exports.models.bundle import Table, Text
 from lekdb.exports.models.tables import lek_index, numbered, table, year_index
 

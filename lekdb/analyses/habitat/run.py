@@ -1,0 +1,180 @@
+"""`lekdb habitat`: resource selection from locations and rasters, as a result."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import rasterio
+
+from lekdb.analyses.habitat import report
+from lekdb.analyses.habitat.covariates import Named, open_covariates
+from lekdb.analyses.habitat.locations import read_locations
+from lekdb.analyses.habitat.maps import draw_maps
+from lekdb.analyses.habitat.models import fit_models, label, model_tables
+from lekdb.analyses.habitat.regions import open_regions
+from lekdb.analyses.habitat.settings import Settings
+from lekdb.analyses.notes import Notes
+from lekdb.analyses.results import Result, latest_result, load_result
+from lekdb.files.settings import PathLike
+from lekdb.model.errors import UsageError
+from lekdb.model.frames import as_dicts
+from lekdb.model.progress import Progress
+from lekdb.model.vocabulary import SYNTHETIC
+from lekdb.report.page import counted
+from lekdb.store.journal import Ledger
+
+# By default GDAL takes a twentieth of the machine's memory, however large that is.
+_GDAL_CACHE_BYTES = 256 * 2**20
+_POOR_RANK_CORRELATION = 0.7
+
+
+@dataclass(frozen=True)
+class Files:
+    locations: PathLike
+    rasters: Named = ()
+    terrain: Named = ()
+    distances: Named = ()
+    subpopulations: PathLike | None = None
+    occupied: PathLike | None = None
+    crs: str | None = None
+
+
+def stored_distribution(ledger: Ledger, release: str | None, name: str | None) -> Result | None:
+    """The named result; else the newest of the release, if there is one."""
+    if name is None:
+        chosen = ledger.release(release) if release else ledger.latest_release()
+        return latest_result(ledger, "distribution", chosen.name) if chosen else None
+    found = load_result(ledger, name)
+    if found.kind != "distribution":
+        raise UsageError(f"{name} is no result of `lekdb distribution`. `lekdb results` lists them.")
+    if release and found.release != ledger.release(release).name:
+        raise UsageError(f"{name} is not of release {release}. Leave out one of the two.")
+    return found
+
+
+def run(
+    files: Files,
+    distribution: Result | None,
+    settings: Settings,
+    seed: int,
+    output: PathLike | None,
+    coordinates: bool,
+    progress: Progress,
+) -> Result:
+    """The full maps go straight to `output`; the result has their checksums and reduced copies."""
+    notes = Notes()
+    progress("Reading the files", 0.0)
+    with rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE_BYTES), ExitStack() as opened:
+        given = {"raster": files.rasters, "terrain": files.terrain, "distance": files.distances}
+        covariates = open_covariates(given, settings, opened, notes)
+        grid = covariates.grid
+        regions = open_regions(files.subpopulations, files.occupied, distribution, grid, opened, notes)
+        locations, records = read_locations(files.locations, files.crs, grid, notes)
+        if locations["subpopulation"].isna().all():
+            named = regions.names_at(locations[["x", "y"]].to_numpy())
+            locations["subpopulation"] = "all" if named is None else named
+            if named is None and settings.availability == "subpopulation":
+                notes.cautions.append(
+                    "No subpopulations are named, so all ground between the birds counts as available."
+                )
+        fitted = fit_models(
+            locations, records, covariates, seed, notes, lambda doing, share: progress(doing, share / 2)
+        )
+        folder = None if output is None else Path(output)
+        maps = draw_maps(
+            fitted, covariates, regions, folder, coordinates, lambda doing, share: progress(doing, 0.5 + 0.4 * share)
+        )
+
+    tables = model_tables(fitted, grid.crs) | maps.tables | {"left_out": records.left_out()}
+    annual = tables["occupancy"].query("habitat == 'annual'")
+    summary = {
+        "records": len(records.body),
+        "left_out": len(records.body) - len(locations),
+        "birds": locations["bird"].nunique(),
+        "models": list(fitted),
+        "cell_m": grid.cell_m,
+        "cells": list(grid.shape),
+        "selected_ha": round(float(annual["selected_ha"].sum()), 4),
+        "occupied_ha": None if regions.occupied is None else round(float(annual["occupied_ha"].sum()), 4),
+        "maps": tables["maps"]["file"].tolist(),
+    }
+    if output is not None and not coordinates and maps.sensitive - {"occupied_habitat"}:
+        notes.cautions.append(
+            "Maps made from distances to points, or from a covariate of leks, give away their positions. "
+            "They are written only in a run with --coordinates."
+        )
+    previews = {name: f"{name}_reduced.tif" for name in maps.previews}
+    stored = notes.sources.get("occupied", {}).get("result")
+    synthetic = Path(files.locations).name.startswith(SYNTHETIC)
+    result = Result(
+        kind="habitat",
+        title="Habitat selection" + (" (synthetic data)" if synthetic else ""),
+        release=distribution.release if distribution and stored else None,
+        settings=settings.model_dump(mode="json") | {"crs": files.crs, "files": notes.sources},
+        seed=seed,
+        summary=summary,
+        headlines=_headlines(tables, summary, stored),
+        cautions=list(dict.fromkeys([*_cautions(tables, summary, settings), *notes.cautions])),
+        tables=tables,
+        files={file: maps.preview_file(name, grid) for name, file in previews.items()},
+        packages=["scipy", "glmm", "rasterio", "shapely", "pyproj"],
+    )
+
+    progress("Writing the reports", 0.92)
+    points = {model: found.points.loc[found.points["used"], ["x", "y"]] for model, found in fitted.items()}
+    pictures = report.maps(maps.previews, points, grid.west, grid.north, grid.cell_m * maps.step)
+    pages = report.pages(result, synthetic, pictures)
+    return replace(
+        result,
+        files=pages | result.files,
+        sensitive={"points", "report_with_maps.html", *(previews[name] for name in maps.sensitive)},
+        # The birds may be of any state, whichever release the distribution is of.
+        states=dict.fromkeys([*tables, *pages, *result.files], ()),
+    )
+
+
+def _headlines(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any], stored: str | None) -> list[str]:
+    lines = []
+    for row in as_dicts(tables["models"]):
+        terms = tables["coefficients"]
+        terms = terms[terms["model"] == row["model"]]
+        top = terms.loc[terms["influence"].abs().idxmax()]
+        curved = (terms["variable"] == top["variable"]).sum() > 1
+        how = "a curved response" if curved else "selected" if top["coefficient"] > 0 else "avoided"
+        lines.append(
+            f"{label(row['model']).capitalize()}: {counted(row['used'], 'location')} of "
+            f"{counted(row['birds'], 'bird')}. Most influence: {top['variable']}, {how}."
+        )
+    lines.append(f"Selected in any model: {summary['selected_ha']:,.0f} ha.")
+    if summary["occupied_ha"] is not None:
+        lines[-1] += f" Of that, occupied: {summary['occupied_ha']:,.0f} ha" + (f" (by {stored})." if stored else ".")
+    return lines
+
+
+def _cautions(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any], settings: Settings) -> list[str]:
+    lines = []
+    if len(left_out := tables["left_out"]):
+        partly = left_out["row"].nunique() - summary["left_out"]
+        lines.append(
+            f"Of {counted(summary['records'], 'record')}, {summary['left_out']:,} are left out of every model and "
+            f"{partly:,} of some. left_out.csv lists them by row."
+        )
+    for row in as_dicts(tables["validation"].query("tested_on == 'held_out'")):
+        if row["spearman"] is None or row["spearman"] < _POOR_RANK_CORRELATION:
+            lines.append(
+                f"The {label(row['model'])} model is not borne out by its "
+                f"{counted(row['locations'], 'held-out location')}: their rank correlation does not reach "
+                f"{_POOR_RANK_CORRELATION}."
+            )
+    models = tables["models"]
+    if (lost := (1 - models["random"] / (models["used"] * settings.random_per_used)).max()) > 0.1:
+        lines.append(f"Up to {lost:.0%} of a model's random points fall where a raster has no data, and are left out.")
+    unknown = tables["occupancy"].query("habitat == 'annual'")["unknown_ha"].sum()
+    if summary["occupied_ha"] is None:
+        lines.append("Occupied habitat is not measured. It needs --occupied, or a `lekdb distribution` of this ground.")
+    elif unknown:
+        lines.append(f"The occupied map has no data on {unknown:,.0f} ha of habitat, which is not counted as occupied.")
+    return lines

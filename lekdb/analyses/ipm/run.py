@@ -1,0 +1,287 @@
+"""`lekdb ipm`: lek counts and field tables in; vital rates, growth, abundance and risk out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from lekdb.analyses.ipm import inputs, report, tables
+from lekdb.analyses.ipm.example import Design, simulate
+from lekdb.analyses.ipm.method import counts as lek_counts
+from lekdb.analyses.ipm.method.field import field_data, sample_sizes
+from lekdb.analyses.ipm.settings import Settings
+from lekdb.analyses.ipm.study import LEK_COLUMNS, REGION, Study, from_example, from_release, read_additions
+from lekdb.analyses.leknames import some
+from lekdb.analyses.results import Result
+from lekdb.analyses.stored import lek_medians
+from lekdb.files.settings import PathLike
+from lekdb.model.errors import DataError, UsageError
+from lekdb.model.extras import require
+from lekdb.model.frames import as_dicts, json_ready
+from lekdb.model.progress import Progress
+from lekdb.model.years import Years
+from lekdb.report.page import counted, percent
+from lekdb.store.journal import Ledger
+
+if TYPE_CHECKING:
+    from lekdb.analyses.ipm.method.posterior import Posterior
+
+TABLES = (
+    *("typical_rates", "vital_rates", "parameters", "males", "growth", "yearly_growth", "lek_males", "lek_growth"),
+    *("extirpation", "abundance", "membership", "diagnostics", "field_records", "findings"),
+)
+EXAMPLE = Design(leks=(6, 4, 2), first_year=2011, last_year=2018, counts=92, hens=170, nests=200)
+RECONSTRUCTION = (
+    "The two Bi-State reports (Coates and others 2014, 2020) print neither their state equations nor their data. The "
+    "equations here are lekdb's reconstruction, and no published fit could be rerun to confirm them."
+)
+ONE_RATE = (
+    "The counts are of males and the vital rates are of hens. The model assumes that both sexes grow at one rate."
+)
+_EXPANSION_DRAWS, _MOST_MALES = 4000, 1000
+
+
+@dataclass(frozen=True)
+class Scope:
+    release: str | None = None
+    groups: PathLike | None = None
+    years: Years | None = None
+    files: Mapping[str, PathLike] = field(default_factory=dict)
+    """The field tables, by name."""
+    additions: PathLike | None = None
+    skip_impossible: bool = False
+
+
+def run(
+    ledger: Ledger | None, scope: Scope, settings: Settings, seed: int, output: PathLike | None, progress: Progress
+) -> Result:
+    """With no ledger, the synthetic example."""
+    require("ipm", "numpyro")
+    progress("Reading the counts and field tables", 0.01)
+    files, additions = {}, None
+    if ledger is None:
+        example = simulate(1, EXAMPLE)
+        study, files = from_example(example, scope.years, settings), inputs.example_files(example.tables)
+        fieldwork = inputs.read_example(files, study, settings)
+    else:
+        study = from_release(ledger, scope.release, scope.groups, scope.years, settings)
+        fieldwork = inputs.read_fieldwork(scope.files, study, settings)
+    if not scope.skip_impossible:
+        inputs.refuse_impossible(fieldwork.findings, output)
+    sizes = sample_sizes(fieldwork.records, study.years)
+    without_data = inputs.rates_without_data(sizes, settings, study)
+    prepared = _prepared(study, settings)
+    modelled, by_lek = prepared.left_out == "", settings.form == 2018
+    if ledger is not None and scope.additions is not None:
+        additions = read_additions(scope.additions, ledger, study, modelled)[modelled]
+    # Tried on the counts now, so that a slip in its settings does not cost the fit.
+    tables.abundance(replace(study, cautions=[]), study.counts[None], prepared.imputed, settings, 1, _rng(seed, 0))
+
+    from lekdb.analyses.ipm.method.posterior import count_data, fit
+
+    named = {name for frame in fieldwork.records for name in frame["subpopulation"]}
+    names = study.subpopulations + sorted(named - set(study.subpopulations))
+    if by_lek:
+        counts = count_data(prepared.counts[modelled], study.site[modelled], len(names), additions)
+    else:
+        means = lek_counts.mean_counts(study.counts, study.site, len(study.subpopulations))
+        counts = count_data(means, np.arange(len(means)), len(names))
+    data = field_data(fieldwork.records, names, study.years)
+    posterior = fit(
+        counts, data, settings, seed, without_data, lambda doing, share: progress(doing, 0.03 + 0.9 * share)
+    )
+
+    progress("Summing up", 0.94)
+    found = tables.rate_tables(posterior, names, study.years, sizes) | tables.male_tables(study, modelled, posterior)
+    refilled = modelled & lek_counts.refilled(study.counts, settings.counts.active_males) & by_lek
+    if by_lek:
+        found |= tables.lek_tables(study, modelled, prepared.imputed, posterior, _rng(seed, 1))
+        draws = tables.pooled(posterior.males)
+        males = np.zeros((len(draws), *study.counts.shape), np.float32)
+        males[:, modelled] = draws
+        found["abundance"] = tables.abundance(study, males, modelled[:, None], settings, len(males), _rng(seed, 2))
+    left_out = pd.Series(prepared.left_out, dtype="str").mask(modelled)
+    found["membership"] = study.leks[LEK_COLUMNS].assign(modelled=modelled, left_out=left_out, refilled=refilled)
+    found |= {"diagnostics": posterior.diagnostics, "field_records": fieldwork.tally, "findings": fieldwork.findings}
+    found = {name: found[name].round(4) for name in TABLES if name in found}
+
+    summary = _summary(study, found) | _sampling(posterior) | {"form": settings.form, "leks": int(modelled.sum())}
+    result = Result(
+        kind="ipm",
+        title=f"Integrated population model of {study.release or 'a synthetic study'}, {_span(study)}",
+        release=study.release,
+        settings=_recorded(study, settings) | {"skip_impossible": scope.skip_impossible},
+        seed=seed,
+        summary=json_ready(summary),
+        headlines=[("" if summary["converged"] else "NOT CONVERGED. ") + line for line in _headlines(summary)],
+        cautions=[*_doubts(summary, found), RECONSTRUCTION, ONE_RATE, *dict.fromkeys(study.cautions)],
+        tables=found,
+        files={},
+        lek_tables=["lek_growth", "lek_males"] if by_lek else [],
+        packages=("scipy", "jax", "numpyro"),
+    )
+    return replace(result, files={"report.html": report.page(result, study.synthetic)} | files)
+
+
+def expand(ledger: Ledger | None, scope: Scope, source: str, settings: Settings, seed: int) -> Result:
+    """The expansion alone. `source` is "counts", "trend" or the id of a trend result."""
+    trend = None if ledger is None or source == "counts" else _trend(ledger, scope.release, source)
+    if ledger is None:
+        study = from_example(simulate(1, EXAMPLE), scope.years, settings)
+    else:
+        study = from_release(ledger, trend.release if trend else scope.release, scope.groups, scope.years, settings)
+    males, label = study.counts, "raw peak counts"
+    if ledger is not None and trend is not None:
+        rows = lek_medians(ledger.batch(trend).read_frame(trend.tables["lek_abundance"])).astype({"year": int})
+        wide = rows.pivot(index="lek_id", columns="year", values="median")
+        males = wide.reindex(index=study.leks["lek_id"], columns=study.years).to_numpy(float)
+        label = f"the trend model's medians ({trend.id})"
+        fitted = study.leks.loc[study.leks["lek_id"].isin(wide.index), "state"]
+        if lacking := sorted(set(study.leks["state"]) - set(fitted)):
+            study.cautions.insert(
+                0, f"{trend.id} does not cover {', '.join(lacking)}. Fit them too, or give --groups without their leks."
+            )
+        if trend.summary.get("converged") is False:
+            study.cautions.append(f"{trend.id} did not converge. Run it longer, and expand again.")
+    table = tables.abundance(study, males[None], np.isfinite(males), settings, _EXPANSION_DRAWS, _rng(seed, 2))
+    found = {"abundance": table.round(4)}
+    summary = _summary(study, found) | {"source": label}
+    recorded = _recorded(study, settings)
+    result = Result(
+        kind="expansion",
+        title=f"All birds from {label}: {study.release or 'a synthetic study'}, {_span(study)}",
+        release=study.release,
+        settings={name: value for name, value in recorded.items() if name not in Settings.model_fields}
+        | {"expand": trend.id if trend else "counts", "counts": recorded["counts"], "expansion": recorded["expansion"]},
+        seed=seed,
+        summary=json_ready(summary),
+        headlines=_headlines(summary),
+        cautions=[
+            f"No integrated model was fitted: the males are {label}, taken as exact. The intervals hold only the "
+            "doubt about sightability and the sex ratio, so they are too narrow.",
+            *study.cautions,
+        ],
+        tables=found,
+        files={},
+        packages=("scipy",),
+    )
+    return replace(result, files={"report.html": report.page(result, study.synthetic)})
+
+
+def _rng(seed: int, purpose: int) -> np.random.Generator:
+    return np.random.default_rng([seed, purpose])
+
+
+def _span(study: Study) -> str:
+    return f"{study.years[0]}-{study.years[-1]}"
+
+
+def _recorded(study: Study, settings: Settings) -> dict[str, Any]:
+    return settings.model_dump(mode="json") | study.sources | {"years": [int(study.years[0]), int(study.years[-1])]}
+
+
+def _trend(ledger: Ledger, release: str | None, source: str) -> Any:
+    stored = [a for a in ledger.analyses.values() if a.kind == "trend" and "lek_abundance" in a.tables]
+    if source == "trend":
+        name = ledger.release(release).name
+        if not (stored := [a for a in stored if a.release == name]):
+            raise UsageError(
+                f"No trend result is stored for {name!r}. Run `lekdb trend` first, or use --expand counts."
+            )
+    elif not (stored := [a for a in stored if a.id == source]):
+        raise UsageError(f"--expand {source!r} is not counts, trend or a trend result's id (see `lekdb results`).")
+    elif release not in (None, stored[0].release):
+        raise UsageError(f"{source} is of the release {stored[0].release!r}, not {release!r}. Leave out --release.")
+    return stored[-1]
+
+
+def _prepared(study: Study, settings: Settings) -> lek_counts.Prepared:
+    if (huge := (study.counts >= _MOST_MALES).any(axis=1)).any():
+        raise DataError(
+            f"{some(study.leks.loc[huge, 'lek_id'].tolist())} had {_MOST_MALES:,} males or more, which the model "
+            "cannot take. Check the count with `lekdb explain`, and correct it or leave the lek out of --groups."
+        )
+    if settings.form == 2014:
+        seen = np.isfinite(study.counts)
+        return lek_counts.Prepared(study.counts, seen & False, np.where(seen.any(axis=1), "", "not counted"))
+    prepared = lek_counts.prepare(study.history.to_numpy(), study.site, settings.counts, *study.margins)
+    modelled = prepared.left_out == ""
+    if not modelled.any():
+        raise DataError(f"No lek was active and counted regularly in {_span(study)}. Choose other --years or groups.")
+    if (size := int(modelled.sum()) * len(study.years)) > settings.counts.max_lek_years:
+        raise UsageError(
+            f"{size:,} lek-years would take hours and much memory. Give --groups only the leks where hens were "
+            "followed, use --form 2014, or raise max_lek_years under [counts] in --settings."
+        )
+    if bare := sorted(set(study.subpopulations) - set(study.leks.loc[modelled, "subpopulation"])):
+        study.cautions.append(f"No lek of {some(bare)} could be modelled. Growth and risk do not cover them.")
+    return prepared
+
+
+def _sampling(posterior: "Posterior") -> dict[str, Any]:
+    from lekdb.analyses.ipm.method.sampler import MOST_STEPS
+
+    return {
+        "converged": posterior.converged,
+        "rhat": round(float(posterior.diagnostics["rhat"].max()), 4),
+        "ess": round(float(posterior.diagnostics["ess"].min())),
+        "draws": posterior.steps.size,
+        "divergent": int(posterior.divergent.sum()),
+        "at_step_limit": int((posterior.steps >= MOST_STEPS).sum()),
+    }
+
+
+def _summary(study: Study, found: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    """The region's last row of each main table."""
+    main = {name: found[name] for name in ("growth", "abundance", "extirpation") if name in found}
+    rows = {name: as_dicts(table[table["level"] == REGION])[-1] for name, table in main.items()}
+    return {"first_year": study.years[0], "last_year": study.years[-1], "synthetic": study.synthetic} | rows
+
+
+def _headlines(summary: Mapping[str, Any]) -> list[str]:
+    lines = []
+    if (row := summary.get("growth")) and row["lambda"] is not None:
+        lines.append(
+            f"Yearly growth on {counted(summary['leks'], 'lek')} is {row['lambda']:.3f} (95% interval "
+            f"{row['lambda_lower95']:.3f} to {row['lambda_upper95']:.3f}), {row['percent_change']:+,.0f}% in all."
+        )
+        shares = ", ".join(f"{name} {percent(row[f'p_{name}'])}" for name in ("increase", "stable", "decrease"))
+        lines.append(f"Probability: {shares}.")
+    if (row := summary.get("abundance")) and row["birds"] is None:
+        lines.append(f"All birds in {row['year']} cannot be totalled; see the subpopulations in abundance.csv.")
+    elif row:
+        lines.append(
+            f"All birds in {row['year']}: {row['birds']:,.0f} (95% interval {row['birds_lower95']:,.0f} to "
+            f"{row['birds_upper95']:,.0f}), on {counted(row['active_leks'], 'known active lek')}."
+        )
+    if row := summary.get("extirpation"):
+        lines.append(f"Risk that every modelled lek is empty by {row['year']}: {percent(row['probability'])}.")
+    return [f"Synthetic. {line}" for line in lines] if summary["synthetic"] else lines
+
+
+def _doubts(summary: Mapping[str, Any], found: Mapping[str, pd.DataFrame]) -> list[str]:
+    lines, leks, severity = [], found["membership"], found["findings"]["severity"]
+    if not summary["converged"]:
+        lines.append(
+            f"The chains have not converged (R-hat {summary['rhat']:.3f}, effective sample size {summary['ess']:,}; "
+            "under 1.01 and 400 or more are needed). Do not use these figures. Run it again with more --draws."
+        )
+    if summary["divergent"]:
+        lines.append(
+            f"{summary['divergent']:,} of {summary['draws']:,} draws diverged, so the intervals may miss part of the "
+            "posterior. Try target_acceptance = 0.99 under [sampling] in --settings, and see whether the figures move."
+        )
+    if errors := int((severity == "error").sum()):
+        lines.append(f"Field records with {counted(errors, 'error')} were left out, as you asked; see findings.csv.")
+    if warnings := int((severity == "warning").sum()):
+        lines.append(f"The field tables have {counted(warnings, 'warning')}; see findings.csv.")
+    if gappy := leks.loc[leks["left_out"] == lek_counts.GAPS, "lek_id"].tolist():
+        lines.append(f"Not modelled, for gaps in their counts: {counted(len(gappy), 'lek')} ({some(gappy)}).")
+    if refilled := leks.loc[leks["refilled"], "lek_id"].tolist():
+        lines.append(
+            f"{counted(len(refilled), 'lek')} emptied and filled again ({some(refilled)}). No bird moves between "
+            "leks in the model, which takes that for count error."
+        )
+    return lines

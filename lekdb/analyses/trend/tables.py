@@ -1,0 +1,148 @@
+"""The tables of a trend run."""
+
+import numpy as np
+import pandas as pd
+
+from lekdb.analyses.leknames import some
+from lekdb.analyses.trend.inputs import FEWEST_LEKS, RANGE, Study, long
+from lekdb.analyses.trend.method import summaries
+from lekdb.analyses.trend.method.sampler import Posterior
+from lekdb.analyses.trend.settings import TrendSettings
+from lekdb.model.errors import UsageError
+
+MAIN_LEVELS = (RANGE, "climate", "state")
+"""The run goes on until their trends have converged."""
+PARTING = 0.005
+"""The gap in yearly growth at which two estimators are said to part."""
+ROW_RHAT, ROW_ESS = 1.05, 100
+"""What every other row must meet. Among thousands of rows, some would miss the stricter limits by chance."""
+
+Nadirs = dict[int, list[int]]
+"""Positions of years, by the row in `Study.units` of the range and of each climate cluster."""
+
+
+def own_nadirs(study: Study, settings: TrendSettings) -> Nadirs:
+    """Those that the user gave, checked."""
+    places, years = study.places(RANGE, "climate"), study.given.years.tolist()
+    names = study.units["group"].to_numpy()[places]
+    given = settings.nadirs if isinstance(settings.nadirs, dict) else dict.fromkeys(names, settings.nadirs)
+    if unknown := sorted(set(given) - set(names)):
+        raise UsageError(
+            f"Nadirs are given for {some(unknown)}. Name `range` or a climate cluster: {some([*names[1:]])}."
+        )
+    if outside := sorted({year for listed in given.values() for year in listed} - set(years)):
+        raise UsageError(f"The nadir {outside[0]} is outside the years of the counts, {years[0]} to {years[-1]}.")
+    return {p: sorted(map(years.index, set(given[n]))) for p, n in zip(places, names, strict=True) if given.get(n)}
+
+
+def find_nadirs(study: Study, log_totals: np.ndarray, settings: TrendSettings) -> Nadirs:
+    found = {}
+    for place in study.places(RANGE, "climate"):
+        median, counted = np.median(log_totals[:, :, place], axis=(0, 1)), study.given.counted[study.members[place]]
+        found[place] = summaries.nadirs(median, counted.any(axis=0), settings.nadir_window)
+    return found | own_nadirs(study, settings)
+
+
+def _followed(study: Study, climates: pd.Series) -> np.ndarray:
+    return study.places("climate")[pd.Index(study.given.climates).get_indexer(climates)]
+
+
+def _rows(study: Study, nadirs: Nadirs, followed: np.ndarray) -> pd.DataFrame:
+    final, listed = len(study.given.years) - 1, []
+    for place, troughs in nadirs.items():
+        first = int(study.given.counted[study.members[place]].any(axis=0).argmax())
+        listed += [(place, a, b, a in troughs, b in troughs) for a, b in summaries.spans(troughs, first, final)]
+    spans = pd.DataFrame(listed, columns=["follows", "start", "end", "from_nadir", "to_nadir"])
+    return pd.DataFrame({"unit": np.arange(len(followed)), "follows": followed}).merge(spans).drop(columns="follows")
+
+
+def group_rows(study: Study, nadirs: Nadirs) -> pd.DataFrame:
+    """The range follows its own nadirs, and every other group those of its main climate cluster."""
+    return _rows(study, nadirs, np.where(study.units["level"] == RANGE, 0, _followed(study, study.units["climate"])))
+
+
+def lek_rows(study: Study, nadirs: Nadirs) -> pd.DataFrame:
+    return _rows(study, nadirs, _followed(study, study.leks["climate"]))
+
+
+def watched(study: Study, log_totals: np.ndarray, settings: TrendSettings) -> dict[str, np.ndarray]:
+    rows = group_rows(study, find_nadirs(study, log_totals, settings))
+    unit, start, end = rows.loc[rows["unit"].isin(study.places(*MAIN_LEVELS)), ["unit", "start", "end"]].to_numpy().T
+    labels = zip(study.units["level"][unit], study.units["group"][unit], *study.given.years[[start, end]], strict=True)
+    names = [f"mean r of {RANGE if level == RANGE else f'{level} {name}'}, {a}-{b}" for level, name, a, b in labels]
+    return dict(zip(names, np.moveaxis(summaries.mean_r(log_totals, unit, start, end), 2, 0), strict=True))
+
+
+def _trends(labels: pd.DataFrame, log_n: np.ndarray, rows: pd.DataFrame, years: np.ndarray) -> pd.DataFrame:
+    found = summaries.trends(log_n, rows)
+    frame = labels.iloc[rows["unit"]].set_axis(rows.index)
+    frame = frame.assign(from_year=years[rows["start"]], to_year=years[rows["end"]]).join(found)
+    frame = frame.join(rows[["from_nadir", "to_nadir"]])
+    return frame.assign(converged=(found["rhat"] < ROW_RHAT) & (found["ess"] >= ROW_ESS))
+
+
+def _notes(rows: pd.DataFrame, counted: np.ndarray, others: dict[str, pd.Series]) -> pd.Series:
+    """Why a row should not be taken at face value. `counted` is unit x year."""
+    first, last = counted.argmax(axis=1), counted.shape[1] - 1 - counted[:, ::-1].argmax(axis=1)
+    reasons = {
+        "no nadir found": ~rows["from_nadir"],
+        "starts before its first count": rows["start"] < first[rows["unit"]],
+        "ends after its last count": rows["end"] > last[rows["unit"]],
+    }
+    note = pd.Series("", rows.index, "str")
+    for reason, holds in (reasons | others).items():
+        note = note.mask(holds, note + "; " + reason)
+    return note.str.removeprefix("; ")
+
+
+def group_trends(study: Study, posterior: Posterior, rows: pd.DataFrame, lek_medians: np.ndarray) -> pd.DataFrame:
+    given, (unit, start, end) = study.given, rows[["unit", "start", "end"]].to_numpy().T
+    frame = _trends(study.units[["level", "group", "state", "leks"]], posterior.log_totals, rows, given.years)
+    medians, counted = np.log(study.summed(lek_medians)), study.summed(given.counted)
+    real = np.where(given.counted, given.males, np.nan)
+    pairs = [summaries.paired_r(real[leks]) for leks in study.members]
+    others = {
+        "growth_from_medians": np.exp((medians[unit, end] - medians[unit, start]) / (end - start)),
+        "growth_from_pairs": np.exp([pairs[u][a:b].mean() for u, a, b in zip(unit, start, end, strict=True)]),
+    }
+    frame = frame.assign(**others, share_counted_from=counted[unit, start] / frame["leks"])
+    frame["share_counted_to"] = counted[unit, end] / frame["leks"]
+    frame["estimators_part"] = frame[list(others)].sub(frame["growth"], axis=0).abs().max(axis=1) > PARTING
+    return frame.assign(note=_notes(rows, counted > 0, {f"under {FEWEST_LEKS} leks": frame["leks"] < FEWEST_LEKS}))
+
+
+def lek_trends(study: Study, posterior: Posterior, rows: pd.DataFrame) -> pd.DataFrame:
+    given = study.given
+    frame = _trends(given.leks[["lek_id", "state"]], posterior.log_n, rows, given.years)
+    # Zeros say that N is small but not how small, so the model's log N drifts on downwards.
+    empty = pd.Series((given.males == 0)[rows["unit"], rows["start"]] | (given.males == 0)[rows["unit"], rows["end"]])
+    return frame.assign(note=_notes(rows, given.counted, {"starts or ends with no males": empty}))
+
+
+def abundance(study: Study, posterior: Posterior) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
+    """The groups' table, the leks' table, and the leks' medians as lek x year."""
+    given = study.given
+    of_leks = summaries.abundance(posterior.log_n)
+    leks = long(given.leks[["lek_id", "state"]], "year", given.years, **of_leks)
+    leks.insert(6, "count", pd.array(given.males.ravel(), dtype="Int64"))
+    leks.insert(7, "imputed", given.imputed.ravel())
+    groups = long(
+        study.units[["level", "group", "state", "leks"]],
+        "year",
+        given.years,
+        **summaries.abundance(posterior.log_totals),
+        sum_of_medians=study.summed(of_leks["median"]),
+        leks_counted=study.summed(given.counted),
+    )
+    return groups, leks, of_leks["median"]
+
+
+def nadir_table(study: Study, nadirs: Nadirs, settings: TrendSettings) -> pd.DataFrame:
+    own, units = own_nadirs(study, settings), study.units
+    rows = [
+        (units["group"][place], study.given.years[year], units["level"][place], "given" if place in own else "found")
+        for place, troughs in nadirs.items()
+        for year in troughs
+    ]
+    types = {"group": "str", "year": "int64", "level": "str", "source": "str"}
+    return pd.DataFrame(rows, columns=list(types)).astype(types)

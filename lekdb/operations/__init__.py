@@ -1,1 +1,0 @@
-"""The steps behind `Database`: each joins the store to the readers, checks and rules."""

@@ -1,1 +1,0 @@
-"""For each analysis, the step from a release and the user's files to a `Result`."""

@@ -1,1 +1,0 @@
-"""The files, grids and maps of a habitat analysis."""

@@ -1,1 +1,0 @@
-"""The inputs and tables of the integrated population model."""

@@ -1,1 +1,0 @@
-"""What `trend` and `warnings` share, and the tables of each."""

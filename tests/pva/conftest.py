@@ -1,9 +1,0 @@
-import pytest
-
-from lekdb.report import pva
-
-
-@pytest.fixture
-def no_figures(monkeypatch):
-    """Drawing takes most of a small run's time; test_command.py draws."""
-    monkeypatch.setattr(pva, "_population", lambda key, tables: None)

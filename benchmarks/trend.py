@@ -26,7 +26,7 @@ from lekdb.analyses.trend.method import summaries
 from lekdb.analyses.trend.method.chain import Chain, Layout
 from lekdb.analyses.trend.method.matrix import model_input
 from lekdb.analyses.trend.method.sampler import compile_sampler, fit
-from lekdb.analyses.trend.settings import Sampling
+from lekdb.analyses.trend.options import Sampling
 from lekdb.releases import datasets
 from tests.analyses.trend import peer
 from tests.analyses.trend.simulated import as_input, clusters, covered, simulate

@@ -1,6 +1,7 @@
 """The Python API. The command line and the web service are thin shells over it."""
 
 from lekdb.api.accounts import Accounts
+from lekdb.api.analyses import Analyses
 from lekdb.api.clustering import Clustering
 from lekdb.api.deliveries import Deliveries
 from lekdb.api.distributing import Distributing
@@ -12,7 +13,6 @@ from lekdb.api.releases import Releases
 from lekdb.api.results import Results
 from lekdb.api.review import Review
 from lekdb.api.storage import Storage
-from lekdb.api.trending import Trending
 from lekdb.api.viability import Projecting
 
 
@@ -23,7 +23,7 @@ class Database(
     Exports,
     Storage,
     Clustering,
-    Trending,
+    Analyses,
     Reconstructing,
     Projecting,
     Integrating,

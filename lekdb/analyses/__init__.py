@@ -1,1 +1,1 @@
-"""Statistical methods, as pure functions on frames and arrays: one module or folder per method."""
+"""One folder for each analysis, and what several of them share. docs/architecture.md says how to add one."""

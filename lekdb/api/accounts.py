@@ -5,7 +5,7 @@ import pandas as pd
 from lekdb.accounts import credentials
 from lekdb.accounts import users as accounts
 from lekdb.api.connection import Connection, Words, who
-from lekdb.releases.datasets import words
+from lekdb.model.words import words
 
 
 class Accounts(Connection):

@@ -57,6 +57,6 @@ class Clustering(Results):
             precipitation=precipitation,
             growth=growth,
         )
-        return self._analyse(
+        return self._old_analyse(
             lambda ledger: run(ledger, release, files, chosen, self._progress), output, coordinates, by, keep=store
         )

@@ -41,13 +41,13 @@ class Distributing(Results):
         from lekdb.analyses.distribution.inputs import Scope
         from lekdb.analyses.distribution.run import run
         from lekdb.analyses.distribution.settings import Settings
-        from lekdb.releases.datasets import words
+        from lekdb.model.words import words
 
         chosen = load_settings(Settings, settings, kernel=kernel, cell_m=cell_m, trends=trends, draws=draws)
         scope = Scope(release, weights, words(state), year_range(years), groups)
         rasters = [habitat] if isinstance(habitat, str | os.PathLike) else habitat
         if not example:
-            return self._analyse(
+            return self._old_analyse(
                 lambda ledger: run(ledger, scope, rasters, chosen, seed, self._progress),
                 output,
                 coordinates,

@@ -12,12 +12,13 @@ from lekdb.files.settings import PathLike
 from lekdb.files.writers.formats import format_of
 from lekdb.model.errors import UsageError
 from lekdb.model.vocabulary import MODEL_EXPORTS
+from lekdb.model.words import words
 from lekdb.model.years import year_range
 from lekdb.releases import datasets
 
 
 def _filters(state: Words, status: Words, years: YearRange, within: PathLike | None) -> datasets.Filters:
-    return datasets.Filters(datasets.words(state), datasets.words(status), year_range(years), within)
+    return datasets.Filters(words(state), words(status), year_range(years), within)
 
 
 class Exports(Connection):

@@ -70,4 +70,4 @@ class Habitat(Results):
             stored = stored_distribution(ledger, release, distribution) if occupied is None else None
             return run(files, stored, chosen, seed, output, coordinates, self._progress)
 
-        return self._analyse(analyse, output, coordinates, by, keep=store)
+        return self._old_analyse(analyse, output, coordinates, by, keep=store)

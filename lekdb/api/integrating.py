@@ -102,4 +102,4 @@ class Integrating(Results):
     ) -> Result:
         if example:
             return self._example(lambda: run(None), output, False)
-        return self._analyse(run, output, False, by, keep=keep)
+        return self._old_analyse(run, output, False, by, keep=keep)

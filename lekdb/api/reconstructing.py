@@ -37,4 +37,4 @@ class Reconstructing(Results):
 
         chosen = load_settings(Settings, settings, base_year=base_year, paths=paths)
         request = Request(release, rules, units, groups, year_range(years), dispersal, seed, chosen)
-        return self._analyse(lambda ledger: run(ledger, request, self._progress), output, False, by, keep=store)
+        return self._old_analyse(lambda ledger: run(ledger, request, self._progress), output, False, by, keep=store)

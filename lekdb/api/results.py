@@ -12,7 +12,7 @@ from lekdb.store.journal import Ledger
 
 
 class Results(Connection):
-    def _analyse(
+    def _old_analyse(
         self,
         run: Callable[[Ledger], Result],
         output: PathLike | None,

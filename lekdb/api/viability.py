@@ -6,7 +6,7 @@ from lekdb.analyses.results import Result
 from lekdb.api.connection import Words
 from lekdb.api.results import Results
 from lekdb.files.settings import PathLike
-from lekdb.releases.datasets import words
+from lekdb.model.words import words
 
 
 class Projecting(Results):
@@ -34,7 +34,7 @@ class Projecting(Results):
         file = load_parameters(parameters, replicates=replicates)
         if output is not None:
             protect_inputs(file, groups, output)
-        return self._analyse(
+        return self._old_analyse(
             lambda ledger: run(ledger, file, release, groups, words(scenarios), seed, self._progress),
             output,
             False,

@@ -8,6 +8,7 @@ import typer
 
 import lekdb
 from lekdb.cli import (
+    analyses,
     clustering,
     deliveries,
     demo,
@@ -21,7 +22,6 @@ from lekdb.cli import (
     review,
     service,
     storage,
-    trending,
     viability,
 )
 from lekdb.cli.options import AsJson, Db, Globals
@@ -43,7 +43,7 @@ for module in (
     releases,
     exports,
     clustering,
-    trending,
+    analyses,
     reconstructing,
     viability,
     integrating,

@@ -7,6 +7,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from lekdb.model.errors import UsageError
 
+NO_SUCH_SETTING = "there is no such setting; check its spelling and its section"
+
 
 class Model(BaseModel):
     """Immutable, and strict about names, so that a misspelt setting is never ignored."""
@@ -27,7 +29,7 @@ def checked(model: type[M], values: Mapping[str, Any], source: str) -> M:
             setting = ".".join(str(part) for part in problem["loc"])
             reason = problem["msg"].removeprefix("Value error, ")
             if problem["type"] == "extra_forbidden":
-                reason = "there is no such setting; check its spelling and its section"
+                reason = NO_SUCH_SETTING
             elif isinstance(problem["input"], str | int | float):
                 reason += f" (found {problem['input']!r})"
             problems.append(f"{setting}: {reason}" if setting else reason)

@@ -1,7 +1,6 @@
 """The datasets of a release as frames, filtered."""
 
 import os
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,12 +34,6 @@ class Dataset:
     release: Release | None
     deliveries: list[Delivery]
     filters: dict[str, Any]
-
-
-def words(given: str | Iterable[str] | None) -> tuple[str, ...]:
-    """Values given one by one, or with commas between them."""
-    parts = [given] if isinstance(given, str) else given or []
-    return tuple(dict.fromkeys(word.strip() for part in parts for word in part.split(",") if word.strip()))
 
 
 def table(ledger: Ledger, release: Release, name: str, columns: list[str] | None = None) -> pd.DataFrame:

@@ -8,20 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lekdb.analyses.groups import ONE_CLIMATE, Groups, computed_groups, read_groups
+from lekdb.analyses.context import Context
+from lekdb.analyses.groups import ONE_CLIMATE, Groups
 from lekdb.analyses.leknames import some
-from lekdb.analyses.results import check_seed
 from lekdb.analyses.trend.method.matrix import ModelInput, model_input
 from lekdb.analyses.trend.method.sampler import Posterior
-from lekdb.analyses.trend.settings import FitSettings, Sampling
-from lekdb.analyses.warnings.method import bistate
+from lekdb.analyses.trend.options import FitOptions, FitSettings, Sampling
 from lekdb.files.settings import PathLike
 from lekdb.model.documents import Release
 from lekdb.model.errors import DataError, UsageError
-from lekdb.model.years import Years, in_years
-from lekdb.releases import datasets
 from lekdb.report.page import counted
-from lekdb.store.journal import Ledger
 
 FEWEST_LEKS, FEWEST_YEARS = 3, 7
 """Fewer leks cannot tell a lek's own growth from its cluster's; fewer years do not hold the shortest oscillation."""
@@ -30,30 +26,22 @@ _UNGROUPED = "ungrouped "
 
 
 @dataclass(frozen=True)
-class Scope:
-    release: str | None = None
-    states: tuple[str, ...] = ()
-    years: Years | None = None
-    groups: PathLike | None = None
-    areas: Sequence[PathLike] = ()
-
-
-@dataclass(frozen=True)
 class Study:
-    release: Release
     given: ModelInput
     leks: pd.DataFrame
     """The model's leks in its order, with their `name`, position and whether they came `grouped`."""
     units: pd.DataFrame
     """A row for each group: `level`, `group`, `state` (if only one), `states`, its main `climate` and its `leks`."""
     members: list[np.ndarray]
-    sources: dict[str, Any]
-    cautions: list[str]
-    synthetic: bool
 
     @property
     def states(self) -> list[str]:
         return sorted(set(self.leks["state"]))
+
+    @property
+    def scope(self) -> dict[str, Any]:
+        """For a result's settings."""
+        return {"states": self.states, "years": self.given.years[[0, -1]].tolist()}
 
     def places(self, *levels: str) -> np.ndarray:
         """The rows of `units` at these levels. Climate and neighborhood clusters are in the model's order."""
@@ -64,19 +52,17 @@ class Study:
         return np.array([values[leks].sum(axis=0) for leks in self.members])
 
 
-def prepare(ledger: Ledger, dataset: str, scope: Scope, settings: FitSettings, seed: int) -> Study:
-    """`dataset` is trend, warning, or bi-state for that report's own choice of leks and years."""
-    check_seed(seed)
-    release = ledger.release(scope.release)
-    leks, sites = (datasets.table(ledger, release, name) for name in ("leks", "sites"))
-    counts = _counts(ledger, release, dataset, scope, leks)
+def prepare(
+    context: Context, options: FitOptions, counts: pd.DataFrame, dataset: str, areas: Sequence[PathLike] = ()
+) -> Study:
+    """`counts` are the rows of the `dataset` that the options choose."""
+    release, leks, cautions = context.release, context.leks, context.cautions
     _check_enough(counts, release, dataset)
-    groups = computed_groups(ledger, release) if scope.groups is None else read_groups(scope.groups, leks, sites)
-    cautions = list(groups.cautions)
-    frame = _everyone_grouped(counts, groups, settings, cautions)
+    groups = context.groups(options.groups)
+    frame = _everyone_grouped(counts, groups, options, cautions)
     counts = counts[counts["lek_id"].isin(frame["lek_id"])]
     _check_enough(counts, release, dataset)
-    given = model_input(counts, frame, fill_zeros=settings.fill_zeros and dataset != "bi-state")
+    given = model_input(counts, frame, fill_zeros=options.fill_zeros)
 
     chosen = leks[leks["state"].isin(given.leks["state"])]
     listed = groups.frame.loc[groups.frame["lek_id"].isin(chosen["lek_id"]), "neighborhood"]
@@ -86,18 +72,18 @@ def prepare(ledger: Ledger, dataset: str, scope: Scope, settings: FitSettings, s
         )
     if len(given.leks) < 10:
         cautions.append(f"With only {len(given.leks)} leks, the estimates lean heavily on the model's priors.")
-    if given.years[-1] < min(release.as_of, (scope.years and scope.years[1]) or release.as_of):
+    if given.years[-1] < min(release.as_of, (options.years and options.years[1]) or release.as_of):
         cautions.append(f"The last counts are of {given.years[-1]}, so the results end then.")
 
     parts = {RANGE: pd.Series(RANGE, given.leks.index)}
     parts |= {level: given.leks[level] for level in ("climate", "state", "neighborhood")}
     found = [(level, name, rows) for level, labels in parts.items() for name, rows in _members(labels)]
-    areas = [read_groups(path, leks, sites) for path in scope.areas]
-    for area in areas:
+    context.sources["areas"] = []
+    for path in areas:
+        area = context.groups(path, "areas", many=True)
         labels = given.leks["lek_id"].map(area.frame.set_index("lek_id")["neighborhood"])
         prefix = f"{area.source['file']}: " * (len(areas) > 1)
         found += [("area", prefix + name, rows) for name, rows in sorted(_members(labels), key=lambda pair: pair[0])]
-        cautions += area.cautions
         if empty := sorted(set(area.frame["neighborhood"]) - set(labels.dropna())):
             cautions.append(
                 f"No lek of the dataset, and so no estimate, in {counted(len(empty), 'area')}: {some(empty)}."
@@ -105,33 +91,13 @@ def prepare(ledger: Ledger, dataset: str, scope: Scope, settings: FitSettings, s
     if len({(level, name) for level, name, _ in found}) < len(found):
         raise UsageError("Two --areas files have the same name and the same area. Give each once, or rename one.")
 
-    sources = {"states": sorted(set(given.leks["state"])), "years": given.years[[0, -1]].tolist()}
     about = given.leks.merge(leks[["lek_id", "name", "longitude", "latitude"]], how="left")
     return Study(
-        release=release,
         given=given,
         leks=about.assign(grouped=about["lek_id"].isin(groups.frame["lek_id"])),
         units=_units(found, given.leks),
         members=[rows for *_, rows in found],
-        sources=sources | {"groups": groups.source, "areas": [area.source for area in areas]},
-        cautions=cautions,
-        synthetic=ledger.is_synthetic(release.deliveries),
     )
-
-
-def _counts(ledger: Ledger, release: Release, dataset: str, scope: Scope, leks: pd.DataFrame) -> pd.DataFrame:
-    filters = datasets.Filters(states=scope.states, years=scope.years)
-    if dataset != "bi-state":
-        return datasets.build(ledger, dataset, release.name, filters).frame
-    chosen = datasets.build(ledger, "leks", release.name, datasets.Filters(states=scope.states)).frame["lek_id"]
-    counts = datasets.table(ledger, release, "lek_years", ["lek_id", "year", "males"]).dropna()
-    first, last = scope.years or (None, None)
-    counts = counts[counts["lek_id"].isin(chosen) & in_years(counts["year"], (first, last))]
-    if counts.empty:
-        return counts
-    last = int(counts["year"].max())
-    counts = bistate.eligible(counts[counts["year"] >= (first or last - bistate.YEARS + 1)], last)
-    return counts.merge(leks[["lek_id", "state", "source_id", "status"]])
 
 
 def _check_enough(counts: pd.DataFrame, release: Release, dataset: str) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lekdb.analyses.context import Context
 from lekdb.analyses.leknames import some
 from lekdb.analyses.results import Result, covering
 from lekdb.analyses.trend import pages, report
@@ -13,7 +14,6 @@ from lekdb.analyses.trend import tables as trends
 from lekdb.analyses.trend.inputs import (
     FEWEST_YEARS,
     RANGE,
-    Scope,
     Study,
     convergence_caution,
     finished,
@@ -24,38 +24,41 @@ from lekdb.analyses.trend.inputs import (
 )
 from lekdb.analyses.trend.method import forecasts
 from lekdb.analyses.trend.method.sampler import Posterior, fit
-from lekdb.analyses.trend.settings import TrendSettings
+from lekdb.analyses.trend.options import Options, TrendSettings
 from lekdb.model.errors import UsageError
-from lekdb.model.frames import as_dicts, json_ready
+from lekdb.model.frames import as_dicts
 from lekdb.model.progress import Progress
 from lekdb.report.page import counted
-from lekdb.store.journal import Ledger
 
 _OVERSTATED = 2
 """The first year's mean lek, over the mean of those counted, beyond which the report cautions."""
 
 
-def run(ledger: Ledger, scope: Scope, settings: TrendSettings, seed: int, progress: Progress) -> Result:
+def run(options: Options, context: Context) -> Result:
+    progress = context.progress
     progress("Reading the counts and clusters", 0.0)
-    study = prepare(ledger, "trend", scope, settings, seed)
-    given, rng, tables = study.given, np.random.default_rng(seed), {}
-    trends.own_nadirs(study, settings)
+    counts = context.dataset("trend", states=options.state, years=options.years)
+    study = prepare(context, options, counts, "trend", options.areas)
+    given, rng, tables = study.given, np.random.default_rng(options.seed), {}
+    trends.own_nadirs(study, options)
     with within_memory():
         # Its draws are gone before the main fit's are made.
-        checks = {"holdout": _holdout(study, settings, seed, progress)} if settings.holdout else {}
-        posterior = fit(given, study.members, settings, seed, lambda t: trends.watched(study, t, settings), progress)
+        checks = {"holdout": _holdout(study, options, options.seed, progress)} if options.holdout else {}
+        posterior = fit(
+            given, study.members, options, options.seed, lambda t: trends.watched(study, t, options), progress
+        )
 
     progress("Summarizing abundance", 0.2)
-    nadirs = trends.find_nadirs(study, posterior.log_totals, settings)
+    nadirs = trends.find_nadirs(study, posterior.log_totals, options)
     abundance, lek_abundance, medians = trends.abundance(study, posterior)
     progress("Summarizing trends", 0.5)
     lek_rows = trends.lek_rows(study, nadirs)
     tables["trends"] = trends.group_trends(study, posterior, trends.group_rows(study, nadirs), medians)
-    tables |= {"nadirs": trends.nadir_table(study, nadirs, settings), "abundance": abundance}
+    tables |= {"nadirs": trends.nadir_table(study, nadirs, options), "abundance": abundance}
     tables |= {"lek_trends": trends.lek_trends(study, posterior, lek_rows), "lek_abundance": lek_abundance}
-    period = settings.period or (np.diff(nadirs[0]).mean() if len(nadirs[0]) > 2 else forecasts.PUBLISHED_PERIOD)
+    period = options.period or (np.diff(nadirs[0]).mean() if len(nadirs[0]) > 2 else forecasts.PUBLISHED_PERIOD)
     horizons = [round(periods * period) for periods in (2, 4, 6)]
-    since = lek_rows.groupby("unit")["start"].min().to_numpy() if settings.projection == "trend" else None
+    since = lek_rows.groupby("unit")["start"].min().to_numpy() if options.projection == "trend" else None
     shares = forecasts.extirpation(posterior, given, horizons, rng, since)
     tables |= _extirpation(study, horizons, *shares)
     tables = finished(tables | checks | {"diagnostics": posterior.diagnostics}, posterior.converged)
@@ -68,25 +71,20 @@ def run(ledger: Ledger, scope: Scope, settings: TrendSettings, seed: int, progre
         "horizons": horizons,
         "trends": as_dicts(whole[["from_year", "to_year", "growth", "lower", "upper", "percent_change"]]),
     }
-    result = Result(
-        kind="trend",
-        title=f"Population trends of {covering(study.release, study.states)}",
-        release=study.release.name,
-        settings=settings.model_dump(mode="json") | study.sources,
-        seed=seed,
-        summary=json_ready(summary),
+    cautions = [*convergence_caution(summary, options), *context.cautions]
+    result = context.result(
+        title=f"Population trends of {covering(context.release, study.states)}",
+        inputs=study.scope | context.sources,
+        summary=summary,
         headlines=_headlines(summary, study),
-        cautions=convergence_caution(summary, settings)
-        + study.cautions
-        + _cautions(summary, tables, posterior, settings),
+        cautions=cautions + _cautions(summary, tables, posterior, options),
         tables=tables,
-        files={},
         lek_tables=["lek_trends", "lek_extirpation", "lek_abundance"],
         packages=["numba", "scipy"],
     )
     del posterior
     progress("Drawing the reports", 0.8)
-    return pages.with_reports(result, report.Report(result, study.leks, study.units), study.synthetic)
+    return pages.with_reports(result, report.Report(result, study.leks, study.units), context.synthetic)
 
 
 def _holdout(study: Study, settings: TrendSettings, seed: int, progress: Progress) -> pd.DataFrame:

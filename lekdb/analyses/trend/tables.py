@@ -7,7 +7,7 @@ from lekdb.analyses.leknames import some
 from lekdb.analyses.trend.inputs import FEWEST_LEKS, RANGE, Study, long
 from lekdb.analyses.trend.method import summaries
 from lekdb.analyses.trend.method.sampler import Posterior
-from lekdb.analyses.trend.settings import TrendSettings
+from lekdb.analyses.trend.options import TrendSettings
 from lekdb.model.errors import UsageError
 
 MAIN_LEVELS = (RANGE, "climate", "state")

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lekdb.analyses.leknames import LEK_HEADERS, LekNames, some
+from lekdb.analyses.context import Context
+from lekdb.analyses.leknames import LEK_HEADERS, some
 from lekdb.analyses.results import Result, covering
 from lekdb.analyses.trend import pages
 from lekdb.analyses.trend.inputs import (
     FEWEST_LEKS,
-    Scope,
     Study,
     convergence_caution,
     finished,
@@ -23,45 +23,47 @@ from lekdb.analyses.warnings import report
 from lekdb.analyses.warnings import tables as warnings
 from lekdb.analyses.warnings.method import bistate, signals
 from lekdb.analyses.warnings.method.calibration import SLOW_RECOVERY
-from lekdb.analyses.warnings.settings import BI_STATE, PUBLISHED, WarningSettings
-from lekdb.files.settings import PathLike
-from lekdb.files.usertable import read_table
+from lekdb.analyses.warnings.options import BI_STATE, PUBLISHED, Options, WarningSettings
 from lekdb.model.errors import DataError, UsageError
-from lekdb.model.frames import as_dicts, json_ready
-from lekdb.model.progress import Progress
+from lekdb.model.frames import as_dicts
+from lekdb.model.years import in_years
 from lekdb.releases import datasets
 from lekdb.report.page import counted
-from lekdb.store.journal import Ledger
 
 _THRESHOLDS = ["lek_slow", "lek_fast", "neighborhood_slow", "neighborhood_fast"]
 _NOUNS = {"lek": "lek", "neighborhood": "neighborhood cluster"}
 
 
-def run(
-    ledger: Ledger, scope: Scope, settings: WarningSettings, resilience: PathLike | None, seed: int, progress: Progress
-) -> Result:
-    if resilience is not None and not settings.calibrate:
+def run(options: Options, context: Context) -> Result:
+    if options.resilience is not None and not options.calibrate:
         raise UsageError("--resilience is used only in calibrating thresholds. Add --calibrate, or leave it out.")
+    progress, is_bi_state = context.progress, options.preset == "bi-state"
     progress("Reading the counts and clusters", 0.0)
-    is_bi_state = settings.preset == "bi-state"
-    study = prepare(ledger, "bi-state" if is_bi_state else "warning", scope, settings, seed)
+    if is_bi_state:
+        unfilled = options.model_copy(update={"fill_zeros": False})
+        study = prepare(context, unfilled, _bi_state_counts(context, options), "bi-state")
+    else:
+        counts = context.dataset("warning", states=options.state, years=options.years)
+        study = prepare(context, options, counts, "warning")
     if study.units["leks"][study.places("climate")].max() < FEWEST_LEKS:
         raise DataError(
             f"No climate cluster has {FEWEST_LEKS} leks to compare a lek with. Give larger ones in --groups."
         )
-    thresholds, classes = _thresholds(study, settings), _resilience(ledger, study, resilience, settings)
+    thresholds, classes = _thresholds(study, options), _resilience(context, study, options)
     with within_memory():
         fit = bistate.fit if is_bi_state else fitting.fit
-        posterior = fit(study.given, study.members, settings, seed, lambda t: warnings.watched(study, t), progress)
+        posterior = fit(
+            study.given, study.members, options, options.seed, lambda t: warnings.watched(study, t), progress
+        )
 
     progress("Comparing growth with the climate clusters'", 0.3)
     levels, extra = warnings.levels(study, posterior, clusters=not is_bi_state), {}
     summary = fit_summary(study, posterior)
     extra["diagnostics"] = posterior.diagnostics
     del posterior
-    if settings.calibrate:
+    if options.calibrate:
         progress("Calibrating the thresholds", 0.6)
-        extra["calibration"] = warnings.calibrate(study, levels, classes, settings)
+        extra["calibration"] = warnings.calibrate(study, levels, classes, options)
         chosen = extra["calibration"].query("chosen")
         thresholds[_THRESHOLDS] = chosen[["slow", "fast"]].to_numpy().ravel()
         summary["calibration"] = as_dicts(chosen.drop(columns="chosen").round(4))
@@ -70,27 +72,37 @@ def run(
     tables = {"attention": _ranked(listed)}
     tables |= {f"{pair[0].name}_signals": warnings.yearly(study, *pair) for pair in judged}
     tables["events"] = pd.concat([warnings.tally(study, *pair) for pair in judged])
-    tables["error_rates"] = pd.DataFrame([warnings.error_rates(*pair, settings.after_years) for pair in judged])
+    tables["error_rates"] = pd.DataFrame([warnings.error_rates(*pair, options.after_years) for pair in judged])
     tables = finished(tables | {"thresholds": thresholds} | extra, summary["converged"])
 
     summary["levels"] = {level.name: _counts(level, events) for level, events in judged}
     summary["error_rates"] = as_dicts(tables["error_rates"].drop(columns="converged"))
-    result = Result(
-        kind="warnings",
-        title=f"Annual warnings of {covering(study.release, study.states)}",
-        release=study.release.name,
-        settings=settings.model_dump(mode="json") | study.sources,
-        seed=seed,
-        summary=json_ready(summary),
+    cautions = [*convergence_caution(summary, options), *context.cautions]
+    result = context.result(
+        title=f"Annual warnings of {covering(context.release, study.states)}",
+        inputs=study.scope | context.sources,
+        summary=summary,
         headlines=_headlines(summary),
-        cautions=convergence_caution(summary, settings) + study.cautions + _cautions(study, levels, summary, tables),
+        cautions=cautions + _cautions(study, levels, summary, tables),
         tables=tables,
-        files={},
         lek_tables=["lek_signals"],
         packages=["numba", "scipy"],
     )
     progress("Drawing the reports", 0.8)
-    return pages.with_reports(result, report.Report(result, study.leks, study.units), study.synthetic)
+    return pages.with_reports(result, report.Report(result, study.leks, study.units), context.synthetic)
+
+
+def _bi_state_counts(context: Context, options: Options) -> pd.DataFrame:
+    """That report's own choice of leks and years."""
+    chosen = context.dataset("leks", states=options.state)["lek_id"]
+    counts = datasets.table(context.ledger, context.release, "lek_years", ["lek_id", "year", "males"]).dropna()
+    first, last = options.years or (None, None)
+    counts = counts[counts["lek_id"].isin(chosen) & in_years(counts["year"], (first, last))]
+    if counts.empty:
+        return counts
+    last = int(counts["year"].max())
+    counts = bistate.eligible(counts[counts["year"] >= (first or last - bistate.YEARS + 1)], last)
+    return counts.merge(context.leks[["lek_id", "state", "source_id", "status"]])
 
 
 def _thresholds(study: Study, settings: WarningSettings) -> pd.DataFrame:
@@ -104,25 +116,24 @@ def _thresholds(study: Study, settings: WarningSettings) -> pd.DataFrame:
     return pd.DataFrame([(name, *given[name]) for name in climates], columns=["climate", *_THRESHOLDS])
 
 
-def _resilience(ledger: Ledger, study: Study, path: PathLike | None, settings: WarningSettings) -> np.ndarray:
-    """Each lek's class. The file's name and what it lacks are added to the study's notes."""
-    default = settings.calibration.resilience
-    if path is None:
+def _resilience(context: Context, study: Study, options: Options) -> np.ndarray:
+    """Each lek's class."""
+    default = options.calibration.resilience
+    if options.resilience is None:
         return np.full(len(study.leks), default)
-    table = read_table(path, {"lek": LEK_HEADERS, "resilience": ("class", "resilience class")})
-    names = LekNames(*(datasets.table(ledger, study.release, name) for name in ("leks", "sites")))
-    rows = names.match(table, "lek").assign(resilience=table.ids("resilience", blanks=True).str.lower())
+    columns = {"lek": LEK_HEADERS, "resilience": ("class", "resilience class")}
+    table = context.table("resilience", options.resilience, columns)
+    rows = context.names.match(table, "lek").assign(resilience=table.ids("resilience", blanks=True).str.lower())
     wrong = rows["resilience"].notna() & ~rows["resilience"].isin(SLOW_RECOVERY)
     table.refuse("resilience", wrong, "it is not low, moderate or high. Correct it.")
-    study.cautions.extend(table.cautions + names.unknown(table, rows))
+    context.cautions += context.names.unknown(table, rows)
     rows = rows.dropna().drop_duplicates(["lek_id", "resilience"])
     table.refuse("resilience", rows.duplicated("lek_id"), "an earlier row gives this lek another class. Keep one.")
     classes = study.leks["lek_id"].map(rows.set_index("lek_id")["resilience"])
     if lacking := int(classes.isna().sum()):
-        study.cautions.append(
+        context.cautions.append(
             f"{table.source['file']} gives no class for {counted(lacking, 'lek')}; {default} is used."
         )
-    study.sources["resilience"] = table.source
     return classes.fillna(default).to_numpy(str)
 
 

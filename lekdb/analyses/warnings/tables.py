@@ -9,7 +9,7 @@ from lekdb.analyses.trend.inputs import FEWEST_LEKS, Study, long
 from lekdb.analyses.trend.method.sampler import Posterior
 from lekdb.analyses.trend.method.summaries import by_unit, quantiles
 from lekdb.analyses.warnings.method import calibration, signals
-from lekdb.analyses.warnings.settings import WarningSettings
+from lekdb.analyses.warnings.options import WarningSettings
 
 EVIDENCE_YEARS = 4
 

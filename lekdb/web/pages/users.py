@@ -8,7 +8,7 @@ from lekdb.deliveries.adapters import built_in_files
 from lekdb.model.accounts import EVERY_STATE, Account
 from lekdb.model.base import checked
 from lekdb.model.frames import as_dicts
-from lekdb.releases.datasets import words
+from lekdb.model.words import words
 from lekdb.web import users
 from lekdb.web.responses import attempt, go, page
 from lekdb.web.visits import AdminPage, Visit

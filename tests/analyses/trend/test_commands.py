@@ -1,68 +1,15 @@
-"""`lekdb trend` and `lekdb warnings` on synthetic counts with a known story."""
+"""`lekdb trend`, and what `lekdb warnings` shares with it, on synthetic counts with a known story."""
 
-import base64
 import re
-import shutil
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 
 import lekdb
 from lekdb.model.errors import DataError
+from tests.analyses.trend.story import HOSTILE, QUICK, groups_text, text_of, truth
 from tests.helpers import cli, counts_text, deliver, rows, write
-
-YEARS = np.arange(1996, 2016)
-QUICK = {"settings": {"warmup": 50}, "draws": 100, "max_iterations": 26}
-HOSTILE = "<b>$n0$"
-
-
-def truth():
-    """Troughs in 2001 and 2009. From 2012 all of the south crashes; in the north lek 0 and cluster n1 alone do."""
-    n = np.outer(np.linspace(60, 120, 40), 0.98 ** (YEARS - 1996) * (1 - 0.3 * np.cos((YEARS - 2001) * np.pi / 4)))
-    n[28:] *= 0.6 ** np.maximum(YEARS - 2011, 0)
-    n[[0, 4, 5, 6, 7]] *= 0.4 ** np.maximum(YEARS - 2011, 0)
-    return n
-
-
-def groups_text(leks=range(40)):
-    names = [HOSTILE, *(f"n{k}" for k in range(1, 10))]
-    return "lek,cluster,climate\n" + "".join(f"L{k},{names[k // 4]},{'north' if k < 28 else 'south'}\n" for k in leks)
-
-
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    folder, males = tmp_path_factory.mktemp("trend"), np.random.default_rng(0).poisson(truth())
-    with lekdb.Database(folder / "lekdb.sqlite") as db:
-        for state, leks, west in (("WY", range(28), -109.1234), ("CO", range(28, 40), -108.1234)):
-            lines = [
-                f"L{k},{year}-04-15,ground count,{males[k, t]}\n"
-                for k in leks
-                for t, year in enumerate(YEARS)
-                if (k, year) != (0, 2013)
-            ]
-            places = [f"L{k},{west + k / 20:.4f},{43.4321 if state == 'WY' else 40.4321}\n" for k in leks]
-            counts = write(folder / "synthetic_counts.csv", "Lek ID,Date,Method,Males\n" + "".join(lines))
-            sites = write(folder / "synthetic_sites.csv", "Lek ID,Longitude,Latitude\n" + "".join(places))
-            db.ingest(state, [counts, sites], accept=True)
-        db.release("r", as_of=2015)
-    write(folder / "groups.csv", groups_text())
-    return folder
-
-
-@pytest.fixture
-def store(folder, tmp_path):
-    for name in ("lekdb.sqlite", "groups.csv"):
-        shutil.copy(folder / name, tmp_path)
-    with lekdb.Database(tmp_path / "lekdb.sqlite") as db:
-        yield db
-
-
-def text_of(page):
-    """With the text of its figures."""
-    figures = re.findall(r"base64,([^\"]+)", page)
-    return re.sub(r"base64,[^\"]+", "", page), [base64.b64decode(figure).decode() for figure in figures]
 
 
 def test_trends_recover_the_truth_and_are_stored(store):
@@ -92,20 +39,6 @@ def test_trends_recover_the_truth_and_are_stored(store):
     assert ("$n0$" in colorado, "onverged" in page, stored.states["report_CO.html"]) == (False, False, ["CO"])
 
 
-def test_local_collapses_are_warned_of_and_a_shared_decline_is_not(store):
-    result = store.warnings("out", groups="groups.csv")
-    assert result.summary["converged"]
-    warned = result.tables["attention"].query("event == 'warning'")
-    assert set(warned["lek_id"].dropna()) == {f"WY:L{k}" for k in (0, 4, 5, 6, 7)}
-    assert "n1" in set(warned["group"])
-    for name in ("lek_signals", "neighborhood_signals"):
-        assert set(result.tables[name].query("state == 'CO'")["warning"]) == {"none"}
-    assert rows(warned.query("lek_id == 'WY:L0'"), "years_not_counted") == [1]
-    page = text_of(Path("out/report.html").read_text("utf-8"))[0]
-    assert page.index("WY:L0") < page.index("no count") < page.index("Earlier years")
-    assert b"WY:L" not in result.files["report_CO.html"]
-
-
 def test_early_abundance_that_comes_from_the_prior_is_cautioned(store):
     late = counts_text(range(9), range(2008, 2016)).partition("\n")[2]
     with lekdb.Database("late.sqlite") as other:
@@ -115,14 +48,6 @@ def test_early_abundance_that_comes_from_the_prior_is_cautioned(store):
         cautions = " ".join(other.trend(groups=groups, **QUICK).cautions)
     assert "In 1965 the leks that were counted had a mean of 20 males, and the other 9 are given" in cautions
     assert "prior" not in " ".join(store.trend(groups="groups.csv", **QUICK).cautions)
-
-
-def test_the_bi_state_preset_has_its_own_model_years_and_thresholds(store):
-    result = store.warnings(groups="groups.csv", preset="bi-state", state="WY", draws=400, max_iterations=400)
-    assert result.title == "Annual warnings of r in WY"
-    assert (result.summary["first_year"], list(result.summary["levels"])) == (1998, ["lek"])
-    assert rows(result.tables["thresholds"], "lek_slow", "lek_fast") == [(0.004, 0.4557)]
-    assert {"WY:L0", "WY:L5"} <= set(result.tables["attention"].query("event == 'warning'")["lek_id"])
 
 
 @pytest.mark.parametrize("command", ["trend", "warnings"])

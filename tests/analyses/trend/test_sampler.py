@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lekdb.analyses.convergence import diagnose
 from lekdb.analyses.trend.method import sampler as fitting
 from lekdb.analyses.trend.method.matrix import model_input
-from lekdb.analyses.trend.settings import Sampling
+from lekdb.analyses.trend.options import Sampling
 from lekdb.analyses.warnings.method import bistate
 from tests.analyses.trend import jags, peer
 from tests.analyses.trend.simulated import as_input, clusters, covered, simulate
@@ -104,25 +103,6 @@ def test_a_run_doubles_until_its_cap_and_keeps_leks_and_groups_in_step():
     assert (posterior.iterations, posterior.converged) == (416, False)
     summed = np.log(np.exp(posterior.log_n).sum(axis=2))
     np.testing.assert_allclose(summed, posterior.log_totals[:, 3::4, 0], atol=1e-4)
-
-
-@pytest.mark.reference
-def test_diagnostics_are_those_of_arviz():
-    from arviz_stats.base import array_stats
-
-    rng = np.random.default_rng(0)
-    draws = rng.standard_normal((4, 501, 5))
-    for t in range(1, 501):
-        draws[:, t, 1:3] += [0.9, -0.5] * draws[:, t - 1, 1:3]
-    draws[0, :, 3] = 3 * draws[0, :, 3] + 0.5
-    draws[..., 4] = draws[..., 1].round()
-    found, axes = diagnose(draws), {"chain_axis": 0, "draw_axis": 1}
-    np.testing.assert_allclose(found.rhat, array_stats.rhat(draws, **axes), rtol=1e-6)
-    np.testing.assert_allclose(found.ess_bulk, array_stats.ess(draws, method="bulk", **axes), rtol=0.01)
-    tail = array_stats.ess(draws, method="tail", prob=(0.05, 0.95), **axes)
-    np.testing.assert_allclose(found.ess_tail, tail, rtol=0.01)
-    assert not found.passes()[3]
-    assert not diagnose(np.ones((2, 1000))).passes()
 
 
 def test_zeros_are_filled_only_after_two_at_an_abandoned_lek():

@@ -13,7 +13,7 @@ from lekdb.analyses.convergence import diagnose
 from lekdb.analyses.cores import cores
 from lekdb.analyses.trend.method.chain import Chain, Layout
 from lekdb.analyses.trend.method.matrix import ModelInput, model_input
-from lekdb.analyses.trend.settings import Sampling
+from lekdb.analyses.trend.options import Sampling
 from lekdb.model.progress import Progress, silent
 
 Watch = Callable[[np.ndarray], Mapping[str, np.ndarray]]

@@ -21,7 +21,7 @@ from scipy.sparse import csr_array
 from lekdb.analyses.trend.method.kernels import compiled
 from lekdb.analyses.trend.method.matrix import ModelInput
 from lekdb.analyses.trend.method.sampler import Posterior, Watch, sample
-from lekdb.analyses.trend.settings import Sampling
+from lekdb.analyses.trend.options import Sampling
 from lekdb.model.progress import Progress, silent
 
 YEARS = 18

@@ -1,10 +1,11 @@
-"""The published thresholds, and the settings of a run."""
+"""The published thresholds, and the options of a run."""
 
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from lekdb.analyses.trend.settings import FitSettings
+from lekdb.analyses.options import File, option
+from lekdb.analyses.trend.options import FitOptions, FitSettings
 from lekdb.model.base import Model
 
 Four = tuple[float, float, float, float]
@@ -48,10 +49,12 @@ def _four(given: Any) -> Four:
 
 
 class WarningSettings(FitSettings):
-    preset: Literal["range-wide", "bi-state"] = "range-wide"
-    thresholds: Four | dict[str, Four] | None = None
+    preset: Literal["range-wide", "bi-state"] = option("range-wide", "range-wide|bi-state", "Which report's model.")
+    thresholds: Four | dict[str, Four] | None = option(
+        None, "SET", "range-wide (default), A to F, or four log-odds such as 1,2.4,1.5,2.3."
+    )
     """For all leks, or by climate cluster. A published set may be given by name. By default, the preset's."""
-    calibrate: bool = False
+    calibrate: bool = option(False, "", "Choose thresholds by simulated management.")
     calibration: Calibration = Calibration()
     after_years: int = Field(10, ge=3, le=30)
     """The length of the last period, for the error rates."""
@@ -70,3 +73,7 @@ class WarningSettings(FitSettings):
         if self.preset == "bi-state" and (self.calibrate or self.thresholds is not None):
             raise ValueError("the bi-state preset has its own thresholds, and no others hold for its model")
         return self
+
+
+class Options(WarningSettings, FitOptions):
+    resilience: File | None = option(None, "TABLE", "For --calibrate: lek and resilience class.")

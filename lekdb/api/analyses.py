@@ -1,18 +1,50 @@
-"""Trends and annual warnings, from the state-space model."""
+"""The analyses. Each has a typed method, for editors' help, which only hands its arguments on.
 
-import os
+An argument of None leaves the option at its default, or as `settings` has it.
+"""
+
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+from lekdb.analyses.registry import ANALYSES
 from lekdb.analyses.results import Result
-from lekdb.api.connection import Words, YearRange
-from lekdb.api.results import Results
-from lekdb.files.settings import GivenSettings, PathLike, load_settings
-from lekdb.model.years import year_range
-from lekdb.releases.datasets import words
+from lekdb.api.connection import Connection, Words, YearRange, who
+from lekdb.files.settings import GivenSettings, PathLike
+from lekdb.model.errors import UsageError
 
 
-class Trending(Results):
+class Analyses(Connection):
+    def analyse(
+        self,
+        name: str,
+        output: PathLike | None = None,
+        *,
+        settings: GivenSettings = None,
+        coordinates: bool = False,
+        store: bool = True,
+        by: str | None = None,
+        **options: Any,
+    ) -> Result:
+        """Run the analysis that has this command name. It takes the options of that analysis's own method."""
+        from lekdb.analyses.runner import analyse, load_options
+
+        if name not in ANALYSES:
+            raise UsageError(f"There is no analysis {name!r}. Choose from {', '.join(ANALYSES)}.")
+        return analyse(
+            ANALYSES[name],
+            load_options(ANALYSES[name], options, settings),
+            self._store,
+            output=None if output is None else Path(output),
+            coordinates=coordinates,
+            keep=store,
+            by=who(by),
+            progress=self._progress,
+        )
+
+    def _analyse(self, name: str, arguments: Mapping[str, Any]) -> Result:
+        return self.analyse(name, **{key: value for key, value in arguments.items() if key != "self"})
+
     def trend(
         self,
         output: PathLike | None = None,
@@ -37,24 +69,7 @@ class Trending(Results):
 
         Check `summary["converged"]`: a run that reaches its cap is still returned, and says so throughout.
         """
-        from lekdb.analyses.trend.inputs import Scope
-        from lekdb.analyses.trend.run import run
-        from lekdb.analyses.trend.settings import TrendSettings
-
-        chosen = load_settings(
-            TrendSettings,
-            settings,
-            ungrouped=ungrouped,
-            nadirs=nadirs,
-            holdout=holdout,
-            draws=draws,
-            max_iterations=max_iterations,
-        )
-        files = [areas] if isinstance(areas, str | os.PathLike) else areas
-        scope = Scope(release, words(state), year_range(years), groups, files)
-        return self._analyse(
-            lambda ledger: run(ledger, scope, chosen, seed, self._progress), output, coordinates, by, keep=store
-        )
+        return self._analyse("trend", locals())
 
     def warnings(
         self,
@@ -78,25 +93,4 @@ class Trending(Results):
         by: str | None = None,
     ) -> Result:
         """Find the leks and clusters that need attention. docs/warnings.md describes each option."""
-        from lekdb.analyses.trend.inputs import Scope
-        from lekdb.analyses.warnings.run import run
-        from lekdb.analyses.warnings.settings import WarningSettings
-
-        chosen = load_settings(
-            WarningSettings,
-            settings,
-            ungrouped=ungrouped,
-            preset=preset,
-            thresholds=thresholds,
-            calibrate=calibrate,
-            draws=draws,
-            max_iterations=max_iterations,
-        )
-        scope = Scope(release, words(state), year_range(years), groups)
-        return self._analyse(
-            lambda ledger: run(ledger, scope, chosen, resilience, seed, self._progress),
-            output,
-            coordinates,
-            by,
-            keep=store,
-        )
+        return self._analyse("warnings", locals())

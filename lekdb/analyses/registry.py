@@ -1,0 +1,16 @@
+"""The analyses, in the order of `lekdb --help`."""
+
+from importlib import import_module
+
+from lekdb.analyses.declaration import Declaration
+
+ANALYSES: dict[str, Declaration] = {}
+
+
+def register(package: str) -> None:
+    declaration = import_module(package).ANALYSIS
+    ANALYSES[declaration.name] = declaration
+
+
+register("lekdb.analyses.trend")
+register("lekdb.analyses.warnings")

@@ -1,0 +1,3 @@
+from tests.analyses.trend.story import folder, store
+
+__all__ = ["folder", "store"]

@@ -20,7 +20,7 @@ from scipy.special import expit
 
 import lekdb
 from lekdb.analyses.distribution.method import trends
-from lekdb.analyses.distribution.settings import Settings
+from lekdb.analyses.distribution.options import Settings
 from lekdb.geo.plane import moved
 
 WYOMING = Path(__file__).parents[2] / "shared/data/wy_lek_points_2014/leks_2014.csv"

@@ -14,7 +14,7 @@ from lekdb.analyses.ipm.example import DENSITY_SLOPE, TYPICAL, Study, simulate
 from lekdb.analyses.ipm.method.field import field_data
 from lekdb.analyses.ipm.method.growth import interval, period_lambda
 from lekdb.analyses.ipm.method.posterior import Posterior, count_data, fit
-from lekdb.analyses.ipm.settings import Sampling, Settings
+from lekdb.analyses.ipm.options import Sampling, Settings
 
 
 def inside(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from timing import measure
 
 from lekdb.analyses.reconstruct.method.unit import analyse, persistence_tables
-from lekdb.analyses.reconstruct.settings import Settings
+from lekdb.analyses.reconstruct.options import Settings
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 from tests.analyses.reconstruct.simulated import growing_effort, slope

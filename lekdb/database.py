@@ -2,36 +2,14 @@
 
 from lekdb.api.accounts import Accounts
 from lekdb.api.analyses import Analyses
-from lekdb.api.clustering import Clustering
 from lekdb.api.deliveries import Deliveries
-from lekdb.api.distributing import Distributing
 from lekdb.api.exports import Exports
-from lekdb.api.habitat import Habitat
-from lekdb.api.integrating import Integrating
-from lekdb.api.reconstructing import Reconstructing
 from lekdb.api.releases import Releases
-from lekdb.api.results import Results
 from lekdb.api.review import Review
 from lekdb.api.storage import Storage
-from lekdb.api.viability import Projecting
 
 
-class Database(
-    Deliveries,
-    Review,
-    Releases,
-    Exports,
-    Storage,
-    Clustering,
-    Analyses,
-    Reconstructing,
-    Projecting,
-    Integrating,
-    Distributing,
-    Habitat,
-    Results,
-    Accounts,
-):
+class Database(Deliveries, Review, Releases, Exports, Storage, Analyses, Accounts):
     """A lekdb store: a SQLite path or a MongoDB URI; by default `LEKDB_URL`, else `./lekdb.sqlite`.
 
     Nothing is created until the first write. `progress` is told what long work is doing and how far it is.

@@ -1,6 +1,7 @@
 """What an analysis is given beside its options: the release, somewhere to take notes, and a way to make its result."""
 
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,9 +13,11 @@ from lekdb.analyses.groups import Groups, computed_groups, read_groups
 from lekdb.analyses.leknames import LekNames
 from lekdb.analyses.notes import Notes
 from lekdb.analyses.options import BaseOptions
-from lekdb.analyses.results import Result
+from lekdb.analyses.results import Result, checksums
+from lekdb.analyses.stored import chosen_model
 from lekdb.files.settings import PathLike
-from lekdb.model.documents import Release
+from lekdb.files.writers.guard import checksum, spare
+from lekdb.model.documents import Analysis, Release
 from lekdb.model.frames import json_ready
 from lekdb.model.progress import Progress, silent
 from lekdb.releases import datasets
@@ -58,6 +61,20 @@ class Context(Notes):
         """The user's groups of leks, or else the release's clusters."""
         found = computed_groups(self.ledger, self.release) if path is None else read_groups(path, self.leks, self.sites)
         return self.used(role, found, many=many)
+
+    def model(self, flag: str, given: str, kinds: Collection[str]) -> Analysis | None:
+        """The stored fit that an option names, or None for `counts`. Ask first: its release becomes the run's."""
+        if found := chosen_model(self.ledger, self.options.release, flag, given, kinds):
+            self.release = self.ledger.release(found.release)
+        return found
+
+    def spare(self, outputs: Iterable[str], unread: Iterable[PathLike | None] = ()) -> None:
+        """Refuse now, not after long work, to write these files over any that was noted, or is yet to be read."""
+        if self.output is not None:
+            others = {
+                checksum(Path(path)) for path in unread if path and os.access(path, os.R_OK) and Path(path).is_file()
+            }
+            spare((self.output / name for name in outputs), checksums(self.sources) | others)
 
     def result(
         self, *, inputs: Mapping[str, Any], summary: Mapping[str, Any], cautions: Iterable[str] = (), **parts: Any

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lekdb.model.extras import require
@@ -45,8 +46,8 @@ class Declaration:
     extra: tuple[str, ...] = ()
     """The extra that it needs, and then that extra's modules."""
     starter: Starter | None = None
-    closing: Callable[["Result", str, bool, str], list[str]] | None = None
-    """The command's last lines: from the result, its folder, whether positions were written, and the `--db` given."""
+    closing: Callable[[str | None, Path, bool, str], list[str]] | None = None
+    """The command's last lines: from the result's id, its folder, whether positions were written, and the `--db`."""
 
     @property
     def name(self) -> str:

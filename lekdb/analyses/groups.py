@@ -5,11 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from lekdb.analyses.cluster.inputs import Files
-from lekdb.analyses.cluster.membership import compute
-from lekdb.analyses.cluster.settings import Settings
 from lekdb.analyses.leknames import LekNames, some
 from lekdb.analyses.notes import Notes
+from lekdb.analyses.stored import newest, stored_table
 from lekdb.files.cells import plain
 from lekdb.files.features import Features, features_of, layers_of
 from lekdb.files.settings import PathLike
@@ -93,12 +91,14 @@ def read_groups(path: PathLike, leks: pd.DataFrame, sites: pd.DataFrame) -> Grou
 def computed_groups(ledger: Ledger, release: Release) -> Groups:
     """The release's newest stored `cluster` result; failing that, the default clustering, from positions alone."""
     leks = datasets.table(ledger, release, "leks")
-    stored = [a for a in ledger.analyses.values() if (a.kind, a.release) == ("cluster", release.name)]
-    if stored:
-        members = ledger.batch(stored[-1]).read_frame(stored[-1].tables["membership"])
-        return _groups(members, leks, [], {"result": stored[-1].id})
+    if stored := newest(ledger, "cluster", release.name):
+        return _groups(stored_table(ledger, stored, "membership"), leks, [], {"result": stored.id})
+    # Only this fallback needs the clustering, whose libraries every analysis would else wait for.
+    from lekdb.analyses.cluster.membership import compute
+    from lekdb.analyses.cluster.options import Options
+
     names, notes = LekNames(leks, datasets.table(ledger, release, "sites")), Notes()
-    members = compute(leks, names, None, Files(), Settings(), notes).membership()
+    members = compute(leks, names, None, Options(), notes).membership()
     caution = "No clusters are stored for this release, so they were made from lek positions alone (`lekdb cluster`)."
     return _groups(members, leks, [caution], {"computed": "default settings"})
 

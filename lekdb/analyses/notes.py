@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
+from lekdb.files.features import Features, read_features
 from lekdb.files.settings import PathLike
 from lekdb.files.usertable import UserTable, read_table
 
@@ -19,6 +20,7 @@ class Input(Protocol):
 
 
 Read = TypeVar("Read", bound=Input)
+Columns = Mapping[str, Sequence[str]]
 
 
 @dataclass(kw_only=True)
@@ -35,7 +37,13 @@ class Notes:
         return read
 
     def table(
-        self, role: str, path: PathLike, columns: Mapping[str, Sequence[str]], optional: Collection[str] = ()
+        self, role: str, path: PathLike, columns: Columns, optional: Collection[str] = (), *, many: bool = False
     ) -> UserTable:
         """A user's side table, read and noted. `columns` gives the other headers that each may have."""
-        return self.used(role, read_table(path, columns, optional))
+        return self.used(role, read_table(path, columns, optional), many=many)
+
+    def features(self, role: str, path: PathLike, kind: str, columns: Columns | None = None) -> Features:
+        """The same for a layer of `lines` or `polygons`."""
+        features = read_features(path, kind, columns)
+        self.used(role, features.table)
+        return features

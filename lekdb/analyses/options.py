@@ -6,6 +6,7 @@ part that is made with `option` is also a flag of the command and an argument of
 """
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -88,6 +89,10 @@ class BaseOptions(Model):
     @classmethod
     def offers(cls) -> dict[str, Offer]:
         return {name: offer for name, field in cls.model_fields.items() if (offer := offer_of(field))}
+
+    @classmethod
+    def check_given(cls, given: Mapping[str, Any]) -> None:
+        """For refusals that hold for what was given as an option, and not for the same value among the settings."""
 
     @property
     def is_example(self) -> bool:

@@ -12,5 +12,11 @@ def register(package: str) -> None:
     ANALYSES[declaration.name] = declaration
 
 
+register("lekdb.analyses.cluster")
 register("lekdb.analyses.trend")
 register("lekdb.analyses.warnings")
+register("lekdb.analyses.reconstruct")
+register("lekdb.analyses.pva")
+register("lekdb.analyses.ipm")
+register("lekdb.analyses.distribution")
+register("lekdb.analyses.habitat")

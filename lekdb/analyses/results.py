@@ -12,11 +12,10 @@ from typing import Any
 
 import pandas as pd
 
-from lekdb.files.settings import PathLike
 from lekdb.files.writers.atomic import replacing, write_text
 from lekdb.files.writers.formats import write_csv
+from lekdb.files.writers.guard import spare
 from lekdb.model.documents import Analysis, Event, Release, ResultFile, StoredFile
-from lekdb.model.errors import UsageError
 from lekdb.model.frames import json_ready
 from lekdb.store.base import Store
 from lekdb.store.journal import Ledger, transaction
@@ -60,7 +59,9 @@ class Result:
     def write(self, folder: str | Path, *, coordinates: bool = False) -> list[Path]:
         """Write the tables, reports and `result.json`; those that give away positions only with `coordinates`."""
         withheld = () if coordinates else self.sensitive
-        self._spare_inputs(Path(folder))
+        # An example gives its own inputs back, and may write them over themselves.
+        inputs = checksums(self.settings) - {hashlib.sha256(content).hexdigest() for content in self.files.values()}
+        spare((Path(folder, name) for name in (*(f"{table}.csv" for table in self.tables), *self.files)), inputs)
         paths = []
         for name, frame in self.tables.items():
             if name not in withheld:
@@ -76,14 +77,6 @@ class Result:
         listed = {"files": [path.name for path in paths], "withheld": sorted(withheld)}
         write_text(Path(folder, "result.json"), json.dumps(self.facts() | listed, indent=2) + "\n")
         return [*paths, Path(folder, "result.json")]
-
-    def _spare_inputs(self, folder: Path) -> None:
-        """The settings hold the checksum of each file that the run read."""
-        inputs = set(re.findall(r'"sha256": "(\w+)"', json.dumps(json_ready(self.settings))))
-        for name in (*(f"{table}.csv" for table in self.tables), *self.files) if inputs else ():
-            held = (folder / name).read_bytes() if (folder / name).is_file() else b""
-            if hashlib.sha256(held).hexdigest() in inputs and held != self.files.get(name):
-                raise _would_replace(folder / name)
 
     def _remove_earlier_run(self, folder: Path, written: set[str]) -> None:
         """A table or map left by another run of this analysis would pass for one of this run's."""
@@ -101,30 +94,9 @@ def covering(release: Release, states: Iterable[str]) -> str:
     return release.name + f" in {', '.join(some)}" * (some != sorted(release.extra_methods))
 
 
-def check_seed(seed: int) -> None:
-    if isinstance(seed, bool) or not isinstance(seed, int) or not 0 <= seed < 2**31:
-        raise UsageError(f"The seed must be a whole number from 0 to {2**31 - 1} (found {seed!r}).")
-
-
-def protect(inputs: Iterable[PathLike | None], output: PathLike, written: Iterable[str]) -> None:
-    """Refuse, before a long run, a folder in which one of these files would replace one that the run reads."""
-    there = [path for name in written if (path := Path(output, name)).exists()]
-    for path in map(Path, filter(None, inputs)):
-        if path.exists() and any(other.samefile(path) for other in there):
-            raise _would_replace(path)
-
-
-def _would_replace(path: Path) -> UsageError:
-    return UsageError(f"The results would replace {path}, which is an input. Give -o another folder.")
-
-
-def check_folder(folder: str | Path) -> None:
-    """Find out before a long run, not after it, that its results cannot be written."""
-    probe = Path(folder, ".lekdb-probe")
-    if Path(folder).is_file():
-        raise UsageError(f"{folder} is a file. Give -o a folder for the results.")
-    write_text(probe, "")
-    probe.unlink(missing_ok=True)
+def checksums(recorded: Mapping[str, Any]) -> set[str]:
+    """Of each file that a result's settings name, at whatever depth."""
+    return set(re.findall(r'"sha256": "(\w+)"', json.dumps(json_ready(recorded))))
 
 
 def store_result(store: Store, ledger: Ledger, result: Result, by: str) -> Result:
@@ -162,9 +134,3 @@ def load_result(ledger: Ledger, name: str) -> Result:
         sensitive={name for name, part in parts.items() if part.sensitive},
         states={name: part.states for name, part in parts.items()},
     )
-
-
-def latest_result(ledger: Ledger, kind: str, release: str) -> Result | None:
-    """The newest stored run of one analysis on a release, for another that builds on it."""
-    names = [a.id for a in ledger.analyses.values() if (a.kind, a.release) == (kind, release)]
-    return load_result(ledger, names[-1]) if names else None

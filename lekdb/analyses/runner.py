@@ -29,7 +29,9 @@ def load_options(analysis: Declaration, given: Mapping[str, Any], settings: Give
     # Settings are passed from hand to hand, so they must not choose the data or name a file.
     if misplaced := [name for name in values if name in model.model_fields and name not in model.setting_names()]:
         raise UsageError(f"{source}: {misplaced[0]}: {NO_SUCH_SETTING}.")
-    return checked(model, {**values, **{name: value for name, value in given.items() if value is not None}}, source)
+    given = {name: value for name, value in given.items() if value is not None}
+    model.check_given(given)
+    return checked(model, {**values, **given}, source)
 
 
 def analyse(

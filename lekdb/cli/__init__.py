@@ -7,23 +7,7 @@ from typing import Annotated
 import typer
 
 import lekdb
-from lekdb.cli import (
-    analyses,
-    clustering,
-    deliveries,
-    demo,
-    distributing,
-    exports,
-    habitat,
-    integrating,
-    reconstructing,
-    releases,
-    results,
-    review,
-    service,
-    storage,
-    viability,
-)
+from lekdb.cli import analyses, deliveries, demo, exports, releases, results, review, service, storage
 from lekdb.cli.options import AsJson, Db, Globals
 from lekdb.cli.output import complain
 from lekdb.model.collector import collect_seldom
@@ -36,23 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for module in (
-    demo,
-    deliveries,
-    review,
-    releases,
-    exports,
-    clustering,
-    analyses,
-    reconstructing,
-    viability,
-    integrating,
-    distributing,
-    habitat,
-    results,
-    service,
-    storage,
-):
+for module in (demo, deliveries, review, releases, exports, analyses, results, service, storage):
     app.add_typer(module.commands)
 
 

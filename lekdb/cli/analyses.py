@@ -126,5 +126,5 @@ def _run(analysis: Declaration, context: typer.Context, output: Path | None, no_
     positions = analysis.writes_positions(given.get("coordinates", False), bool(given.get("example")))
     show_result(result, output, positions, as_json)
     if analysis.closing and not as_json:
-        for line in analysis.closing(result, str(output), positions, db_option(context, db)):
+        for line in analysis.closing(result.id, output, positions, db_option(context, db)):
             say(line)

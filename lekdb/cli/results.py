@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from lekdb.analyses.declaration import LEK_POSITIONS
 from lekdb.cli.options import AsJson, Db, opened, wants_json
 from lekdb.cli.output import show, table
 from lekdb.model.errors import UsageError
@@ -13,13 +14,6 @@ if TYPE_CHECKING:
     from lekdb.analyses.results import Result
 
 commands = typer.Typer()
-
-Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the tables and reports.")]
-Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="The same seed gives the same result.")]
-NoStore = Annotated[bool, typer.Option("--no-store", help="A trial: write the result, but do not store it.")]
-WithPositions = Annotated[
-    bool, typer.Option("--coordinates", help="Also write the maps and files that give away lek positions.")
-]
 
 
 def show_result(result: "Result", folder: Path, coordinates: bool, as_json: bool) -> None:
@@ -43,7 +37,7 @@ def results(
     context: typer.Context,
     result: Annotated[str | None, typer.Argument(metavar="[ID]", help="A result to write out again.")] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="DIR", help="Where to write it.")] = None,
-    coordinates: WithPositions = False,
+    coordinates: Annotated[bool, typer.Option("--coordinates", help=LEK_POSITIONS)] = False,
     db: Db = None,
     as_json: AsJson = False,
 ) -> None:

@@ -1,6 +1,5 @@
 """An export: the data file, and beside it a Frictionless data package that says what it is."""
 
-import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,9 +10,9 @@ import pandas as pd
 
 from lekdb.files.writers.atomic import replacing
 from lekdb.files.writers.formats import format_of
+from lekdb.files.writers.guard import checksum, spare
 from lekdb.model.columns import meaning
 from lekdb.model.documents import Delivery, Release
-from lekdb.model.errors import UsageError
 from lekdb.model.vocabulary import DATASETS
 
 _TYPES = {"i": "integer", "f": "number", "b": "boolean", "M": "date"}
@@ -58,8 +57,7 @@ def write_package(
 ) -> Exported:
     kind, ending = format_of(path), path.suffix.lower().lstrip(".")
     sent = {file.sha256 for d in deliveries for file in d.files if path.is_file() and file.size == path.stat().st_size}
-    if sent and hashlib.sha256(path.read_bytes()).hexdigest() in sent:
-        raise UsageError(f"{path} is one of the delivered files, and would be overwritten. Choose another name.")
+    spare([path], sent, "{} is one of the delivered files, and would be overwritten. Choose another name.")
     is_wide = "year" not in frame and dataset != "leks"
     fields = [
         {
@@ -91,11 +89,7 @@ def write_package(
     # The data file is moved into place first: if it is locked, the old descriptor still describes it.
     with replacing(descriptor) as description, replacing(path) as data:
         kind.write(frame, data, about)
-        with data.open("rb") as file:
-            resource |= {
-                "bytes": data.stat().st_size,
-                "hash": f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()}",
-            }
+        resource |= {"bytes": data.stat().st_size, "hash": f"sha256:{checksum(data)}"}
         description.write_text(json.dumps(about, indent=2) + "\n", encoding="utf-8", newline="\n")
     leks = int(frame["lek_id"].nunique()) if "lek_id" in frame else None
     return Exported(dataset, release.name if release else None, path, descriptor, len(frame), leks)

@@ -1,6 +1,5 @@
 """A user's raster: one band of numbers with a known coordinate system. Needs the `spatial` extra."""
 
-import hashlib
 import math
 import warnings
 from collections.abc import Iterator
@@ -16,6 +15,7 @@ from pyproj.exceptions import ProjError
 
 from lekdb.files.coordinates import WGS84
 from lekdb.files.settings import PathLike
+from lekdb.files.writers.guard import checksum
 from lekdb.geo.distance import distance_m
 from lekdb.model.errors import DataError, UsageError
 from lekdb.model.extras import require
@@ -151,8 +151,7 @@ def open_raster(given: PathLike) -> Iterator[Raster]:
     if path.suffix.lower() not in _DRIVERS or not path.is_file():
         raise UsageError(f"{path} is not a .tif, .img or .asc raster. {_REMEDY}")
     try:
-        with path.open("rb") as file:
-            source = {"file": path.name, "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
+        source = {"file": path.name, "sha256": checksum(path)}
         _check_mask(path)
     except OSError as error:
         raise UsageError(f"{path} cannot be read ({error.strerror}). Close it if it is open in a GIS.") from None

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from lekdb.model.adapter import STATE_CODE, Synonyms
-from lekdb.model.base import M, checked
+from lekdb.model.base import checked
 from lekdb.model.errors import DataError, UsageError
 from lekdb.resources import shipped
 
@@ -42,15 +42,6 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
         raise UsageError(
             f'{source} is not valid TOML: {error}. Write settings as name = "text", in straight quotes.'
         ) from None
-
-
-def load_settings(model: type[M], given: GivenSettings, **overrides: Any) -> M:
-    """An analysis's settings, from a TOML file or a mapping. `overrides` that are not None replace them."""
-    values, source = given or {}, "The settings"
-    if not isinstance(values, Mapping):
-        source = Path(values).name
-        values = parse_toml(read_settings(values), source)
-    return checked(model, {**values, **{k: v for k, v in overrides.items() if v is not None}}, source)
 
 
 @cache

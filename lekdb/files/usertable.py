@@ -12,6 +12,8 @@ from lekdb.files.dates import Ambiguous, date_order, parse_date, parse_year
 from lekdb.files.headers import SEARCHED_ROWS, matching, possible_headers
 from lekdb.files.readers import GEOMETRY_X, GEOMETRY_Y, Grid, load_files, read_grids
 from lekdb.files.settings import PathLike
+from lekdb.files.times import parse_time
+from lekdb.model.adapter import DateOrder
 from lekdb.model.errors import DataError, place
 from lekdb.model.frames import flags, squeeze
 
@@ -144,13 +146,21 @@ class UserTable:
     def years(self, name: str | int, *, blanks: bool = False) -> pd.Series:
         return self.parse(name, parse_year, "Int64", "a four-digit year", blanks=blanks)
 
+    def date_order(self, *names: str | int) -> DateOrder | None:
+        """The order of day and month, which one column may show for the others."""
+        try:
+            return date_order(dict.fromkeys(text for name in names for text in self.cells(name).unique()))
+        except Ambiguous as doubt:
+            for name in names:
+                # The doubt is about every row, so a table that only sets bad rows aside must stop too.
+                UserTable.refuse(
+                    self, name, self.cells(name) == doubt.text, f"{doubt.cause}. Write dates as 2020-04-15."
+                )
+            raise
+
     def dates(self, name: str | int, *, blanks: bool = False) -> pd.Series:
         """Dates, with the time of day as written where the cell has one."""
-        cells = self.cells(name)
-        try:
-            order = date_order(cells.unique())
-        except Ambiguous as doubt:
-            self.refuse(name, cells == doubt.text, f"{doubt.cause}. Write dates as 2020-04-15.")
+        order = self.date_order(name)
 
         def moment(text: str) -> pd.Timestamp:
             year, month, day, time, bad_time = parse_date(text, order, "as written")
@@ -162,6 +172,13 @@ class UserTable:
                 raise BadCell("impossible_date") from None
 
         return self.parse(name, moment, "datetime64[s]", "a date such as 2020-04-15", blanks=blanks)
+
+    def timed(self, dates: pd.Series, name: str) -> pd.Series:
+        """The dates at the time of day in this column, where the table has it and it is filled in."""
+        if name not in self:
+            return dates
+        clock = self.parse(name, parse_time, "str", "a time such as 06:30", blanks=True)
+        return (dates.dt.normalize() + pd.to_timedelta(clock + ":00")).fillna(dates)
 
     def _position(self, name: str | int) -> int:
         return name if isinstance(name, int) else self.columns[name]

@@ -16,6 +16,7 @@ from lekdb.schema_files import schema_files
 from tests.helpers import cli, deliver, write
 
 each_analysis = pytest.mark.parametrize("analysis", list(ANALYSES.values()), ids=list(ANALYSES))
+OF_ANOTHER_METHOD = {"ipm": {"expand"}}
 
 
 @pytest.fixture
@@ -79,9 +80,10 @@ def test_wrong_options_are_refused_before_anything_is_written(db, name, given, m
 def test_the_database_method_has_the_declared_options(analysis):
     parameters = dict(inspect.signature(getattr(lekdb.Database, analysis.name)).parameters)
     around = {"self", "output", "store", "by", *(n for n in ("settings", "coordinates") if getattr(analysis, n))}
-    assert set(parameters) == around | set(analysis.options.offers())
+    offers = set(analysis.options.offers()) - OF_ANOTHER_METHOD.get(analysis.name, set())
+    assert set(parameters) == around | offers
     assert bool(analysis.settings) == bool(analysis.options.setting_names())
-    for name in analysis.options.offers():
+    for name in offers:
         default, field = parameters[name].default, analysis.options.model_fields[name]
         # Any other default of a setting would overrule the user's settings file.
         allowed = [None] if name in analysis.options.setting_names() else [None, field.default, inspect.Parameter.empty]
@@ -94,6 +96,12 @@ def test_the_database_method_hands_every_argument_on(analysis, db, monkeypatch):
     given = {name: object() for name in inspect.signature(method).parameters}
     monkeypatch.setattr(db, "analyse", lambda name, **arguments: (name, arguments))
     assert method(**given) == (analysis.name, given)
+
+
+def test_the_expansion_is_an_option_of_ipm(db, monkeypatch):
+    given = {name: object() for name in inspect.signature(db.expand_males).parameters}
+    monkeypatch.setattr(db, "analyse", lambda name, **arguments: (name, arguments))
+    assert db.expand_males(**given) == ("ipm", {"expand": given.pop("source"), **given})
 
 
 @each_analysis

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lekdb.analyses.results import Result
+from lekdb.analyses.results import Result, store_result
 from lekdb.model.errors import UsageError
 from tests.helpers import cli, deliver, write
 
@@ -31,7 +31,7 @@ def names(folder):
 def test_a_stored_result_comes_back_and_keeps_its_map_to_itself(any_db, location):
     deliver(any_db)
     any_db.release("r")
-    assert any_db._analyse(lambda _: FIRST, None, False, "analyst").id == "trial-1"
+    assert store_result(any_db._store, any_db._ledger(), FIRST, "analyst").id == "trial-1"
     stored = any_db.result("trial-1")
     assert (stored.summary, stored.files) == ({"growth": 0.97, "none": None}, FIRST.files)
     assert "map.html" in cli("results", "trial-1", "-o", "out", "--db", location).out

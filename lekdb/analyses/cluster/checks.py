@@ -7,16 +7,15 @@ from lekdb.analyses.cluster.inputs import by_lek
 from lekdb.analyses.cluster.membership import Clustering
 from lekdb.analyses.cluster.method.climate import FEWEST_CLUSTERS, climate_slopes
 from lekdb.analyses.cluster.method.closure import closure
-from lekdb.analyses.cluster.settings import Settings
+from lekdb.analyses.cluster.options import Settings
+from lekdb.analyses.context import Context
 from lekdb.analyses.leknames import LEK_HEADERS, LekNames
 from lekdb.analyses.notes import Notes
-from lekdb.analyses.results import Result
-from lekdb.analyses.stored import lek_medians
+from lekdb.analyses.stored import lek_medians, newest, stored_table
 from lekdb.files.coordinates import WGS84
 from lekdb.files.readers import GEOMETRY_X, GEOMETRY_Y
 from lekdb.files.settings import PathLike
-from lekdb.files.times import parse_time
-from lekdb.files.usertable import UserTable, read_table
+from lekdb.files.usertable import UserTable
 from lekdb.geo.plane import Plane, moved
 from lekdb.model.errors import DataError, UsageError
 
@@ -36,14 +35,12 @@ _TRANSMITTERS = {"vhf": "VHF", "radio-transmitter": "VHF", "radio": "VHF", "gps"
 
 def read_fixes(path: PathLike, notes: Notes) -> pd.DataFrame:
     """Telemetry as `bird`, `time`, `transmitter`, `longitude` and `latitude`."""
-    table = read_table(path, _TELEMETRY, optional=("time", "longitude", "latitude", GEOMETRY_X, GEOMETRY_Y))
-    notes.used("telemetry", table)
+    table = notes.table(
+        "telemetry", path, _TELEMETRY, optional=("time", "longitude", "latitude", GEOMETRY_X, GEOMETRY_Y)
+    )
     transmitter = table.ids("transmitter").str.casefold().map(_TRANSMITTERS)
     table.refuse("transmitter", transmitter.isna(), "write VHF or GPS.")
-    time = table.dates("date")
-    if "time" in table:
-        clock = table.parse("time", parse_time, "str", "a time such as 06:30", blanks=True)
-        time = (time.dt.normalize() + pd.to_timedelta(clock + ":00")).fillna(time)
+    time = table.timed(table.dates("date"), "time")
     fixes = _positions(table).assign(bird=table.ids("bird"), time=time, transmitter=transmitter)
     if failed := fixes.isna().any(axis=1).sum():
         notes.cautions.append(f"{failed:,} row(s) of {table.source['file']} have no position and are left out.")
@@ -96,8 +93,7 @@ def check_closure(fixes: pd.DataFrame, clustering: Clustering, settings: Setting
 
 def read_precipitation(path: PathLike, names: LekNames, notes: Notes) -> pd.DataFrame:
     rain = ("summer precipitation", "precip", "ppt", "prcp", "rain")
-    table = read_table(path, {"lek": LEK_HEADERS, "year": (), "precipitation": rain})
-    notes.used("precipitation", table)
+    table = notes.table("precipitation", path, {"lek": LEK_HEADERS, "year": (), "precipitation": rain})
     values = {
         "year": table.years("year").astype(int),
         "precipitation": table.numbers("precipitation", low=0, blanks=True),
@@ -107,8 +103,9 @@ def read_precipitation(path: PathLike, names: LekNames, notes: Notes) -> pd.Data
 
 def read_growth(path: PathLike, names: LekNames, settings: Settings, notes: Notes) -> pd.DataFrame:
     """Growth by lek and year, with a column for each draw that is to be fitted."""
-    table = read_table(path, {"lek": LEK_HEADERS, "year": (), "growth": ("r",), "draw": ("iteration",)}, ["draw"])
-    notes.used("growth", table)
+    table = notes.table(
+        "growth", path, {"lek": LEK_HEADERS, "year": (), "growth": ("r",), "draw": ("iteration",)}, ["draw"]
+    )
     values = pd.DataFrame({"year": table.years("year").astype(int), "growth": table.numbers("growth", blanks=True)})
     values["draw"] = table.ids("draw") if "draw" in table else "1"
     if values["growth"].min() > 0 and values["growth"].median() > 0.5:
@@ -126,19 +123,20 @@ def read_growth(path: PathLike, names: LekNames, settings: Settings, notes: Note
     return growth.iloc[:, np.linspace(0, draws - 1, min(settings.growth_draws, draws)).round().astype(int)]
 
 
-def stored_growth(trend: Result | None, notes: Notes) -> pd.DataFrame:
-    """Growth by lek and year, from the posterior medians of a stored trend, which keeps no draws."""
-    if trend is None:
+def stored_growth(context: Context) -> pd.DataFrame:
+    """Growth by lek and year, from the posterior medians of the newest stored trend, which keeps no draws."""
+    if (trend := newest(context.ledger, "trend", context.release.name)) is None:
         raise UsageError("The climate check needs growth. Run `lekdb trend` on this release, or give --growth.")
-    medians = lek_medians(trend.tables["lek_abundance"]).pivot(index="lek_id", columns="year", values="median")
+    abundance = stored_table(context.ledger, trend, "lek_abundance")
+    medians = lek_medians(abundance).pivot(index="lek_id", columns="year", values="median")
     log_n = np.log(medians.where(medians > 0))
-    notes.sources["growth"] = {"result": trend.id}
-    notes.cautions.append(
+    context.sources["growth"] = {"result": trend.id}
+    context.cautions.append(
         f"The climate check rests on the {len(medians):,} leks of {trend.id}. Growth is from their median abundances, "
         "so the slopes' intervals ignore its uncertainty."
     )
     if not trend.summary["converged"]:
-        notes.cautions.append(f"The climate check rests on {trend.id}, which did not converge.")
+        context.cautions.append(f"The climate check rests on {trend.id}, which did not converge.")
     return (log_n.shift(-1, axis=1) - log_n).stack().dropna().to_frame()
 
 

@@ -5,13 +5,12 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from lekdb.analyses.cluster.inputs import Files, read_edges
+from lekdb.analyses.cluster.inputs import read_edges
 from lekdb.analyses.cluster.method.paths import least_cost_edges
 from lekdb.analyses.cluster.method.tree import busiest_crossing, delaunay_edges, lengths_m, spanning_tree
-from lekdb.analyses.cluster.settings import Settings
+from lekdb.analyses.cluster.options import Options
 from lekdb.analyses.leknames import LekNames, some
 from lekdb.analyses.notes import Notes
-from lekdb.files.features import read_features
 from lekdb.files.rasters import Raster, open_raster
 from lekdb.files.settings import PathLike
 from lekdb.geo.distance import distance_m
@@ -22,19 +21,19 @@ _SNAP_CELLS = 2
 _TRAFFIC_HEADERS = ("traffic", "annual average daily traffic", "average annual daily traffic", "adt")
 
 
-def join(leks: pd.DataFrame, names: LekNames, files: Files, settings: Settings, notes: Notes) -> pd.DataFrame:
+def join(leks: pd.DataFrame, names: LekNames, options: Options, notes: Notes) -> pd.DataFrame:
     """Edges with `a`, `b`, `cost`, `added`, `length_m`, `traffic` and `geometry`. Groups `apart` are never joined."""
     points = leks[["longitude", "latitude"]].to_numpy(float)
-    add, remove = ([], []) if files.edges is None else read_edges(files.edges, names, leks, notes)
+    add, remove = ([], []) if options.edges is None else read_edges(options.edges, names, leks, notes)
     groups = list(leks.groupby("apart").indices.values())
-    if files.resistance is None:
-        if settings.follow_paths:
+    if options.resistance is None:
+        if options.follow_paths:
             raise UsageError("follow_paths needs a resistance raster. Give one with --resistance.")
         parts = [delaunay_edges(points[rows]) for rows in groups]
     else:
-        with open_raster(files.resistance) as raster:
+        with open_raster(options.resistance) as raster:
             notes.sources["resistance"] = raster.source
-            parts = [_over_raster(raster, leks.iloc[rows], settings, notes) for rows in groups]
+            parts = [_over_raster(raster, leks.iloc[rows], options, notes) for rows in groups]
     placed = [part.assign(a=rows[part["a"]], b=rows[part["b"]]) for part, rows in zip(parts, groups, strict=True)]
     candidates = pd.concat(placed, ignore_index=True)
     tree = spanning_tree(len(leks), candidates, add, remove)
@@ -52,7 +51,7 @@ def join(leks: pd.DataFrame, names: LekNames, files: Files, settings: Settings, 
     a, b = tree["a"].to_numpy(), tree["b"].to_numpy()
     plane, length = Plane(*points.T), lengths_m(points, a, b)
     lines = shapely.linestrings(np.stack([points[a], points[b]], axis=1))
-    if settings.follow_paths:
+    if options.follow_paths:
         for edge, route in tree["route"].dropna().items():
             course = np.vstack([points[a[edge]], route[1:-1], points[b[edge]]])
             lines[edge], length[edge] = shapely.LineString(course), distance_m(*course[:-1].T, *course[1:].T).sum()
@@ -61,18 +60,18 @@ def join(leks: pd.DataFrame, names: LekNames, files: Files, settings: Settings, 
     long = shapely.length(lines) > 5000
     lines[long] = shapely.segmentize(lines[long], 5000)
     lines = reprojected(lines, plane.crs, "EPSG:4326")
-    traffic = np.full(len(tree), np.nan) if files.roads is None else _traffic(files.roads, lines, notes)
+    traffic = np.full(len(tree), np.nan) if options.roads is None else _traffic(options.roads, lines, notes)
     return tree[["a", "b", "cost", "added"]].assign(length_m=length, traffic=traffic, geometry=lines)
 
 
-def _over_raster(raster: Raster, leks: pd.DataFrame, settings: Settings, notes: Notes) -> pd.DataFrame:
+def _over_raster(raster: Raster, leks: pd.DataFrame, options: Options, notes: Notes) -> pd.DataFrame:
     places = raster.places(leks["longitude"], leks["latitude"])
     if outside := leks.loc[~raster.covers(places), "lek_id"].tolist():
         raise DataError(
             f"{len(outside):,} clustered lek(s) lie off {raster.name}: {some(outside)}. Give a raster that covers "
             "them all, and check its coordinate system."
         )
-    patch = raster.around(places, settings.raster_margin_km * 1000, settings.raster_cells)
+    patch = raster.around(places, options.raster_margin_km * 1000, options.raster_cells)
     if (patch.values <= 0).any():
         raise DataError(
             f"{raster.name} has a resistance of {np.nanmin(patch.values):g}. Rescale it so that the easiest ground is "
@@ -102,7 +101,7 @@ def _over_raster(raster: Raster, leks: pd.DataFrame, settings: Settings, notes: 
         )
 
     edges = least_cost_edges(patch.values, cell_m, cells)
-    if not settings.follow_paths:
+    if not options.follow_paths:
         return edges.drop(columns="route")
 
     def in_degrees(route: np.ndarray) -> np.ndarray:
@@ -112,8 +111,7 @@ def _over_raster(raster: Raster, leks: pd.DataFrame, settings: Settings, notes: 
 
 
 def _traffic(path: PathLike, lines: np.ndarray, notes: Notes) -> np.ndarray:
-    roads = read_features(path, "lines", {"aadt": _TRAFFIC_HEADERS})
-    notes.used("roads", roads.table)
+    roads = notes.features("roads", path, "lines", {"aadt": _TRAFFIC_HEADERS})
     name = roads.table.source["file"]
     traffic = roads.table.numbers("aadt", low=0, large=True, blanks=True).to_numpy()
     lines = reprojected(lines, "EPSG:4326", roads.crs)

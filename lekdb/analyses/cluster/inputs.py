@@ -1,7 +1,5 @@
 """The optional files of a clustering."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,39 +8,22 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from lekdb.analyses.cluster.method.hierarchy import standardized
 from lekdb.analyses.cluster.method.tree import Pair
-from lekdb.analyses.cluster.settings import Settings
+from lekdb.analyses.cluster.options import Options
 from lekdb.analyses.leknames import LEK_HEADERS, LekNames, some
 from lekdb.analyses.notes import Notes
 from lekdb.files.rasters import open_raster
 from lekdb.files.settings import PathLike
-from lekdb.files.usertable import UserTable, read_table
+from lekdb.files.usertable import UserTable
 from lekdb.model.errors import DataError
 
 # Columns that describe a lek and are no covariates, as in a table begun from an export.
 _DESCRIPTIVE = {"state", "source_id", "name", "status"}
 
 
-@dataclass(frozen=True)
-class Files:
-    resistance: PathLike | None = None
-    roads: PathLike | None = None
-    edges: PathLike | None = None
-    apart: PathLike | None = None
-    covariates: PathLike | None = None
-    rasters: Sequence[PathLike] = ()
-    groups: PathLike | None = None
-    boundary: PathLike | None = None
-    telemetry: PathLike | None = None
-    precipitation: PathLike | None = None
-    growth: PathLike | None = None
-
-
 def read_edges(path: PathLike, names: LekNames, leks: pd.DataFrame, notes: Notes) -> tuple[list[Pair], list[Pair]]:
     """The edges to add and to remove, as positions among the clustered `leks` (`lek_id`, `apart`)."""
-    table = read_table(
-        path, {"from": ("lek a", "lek 1", "from lek"), "to": ("lek b", "lek 2", "to lek"), "action": ("edit",)}
-    )
-    notes.used("edges", table)
+    headers = {"from": ("lek a", "lek 1", "from lek"), "to": ("lek b", "lek 2", "to lek"), "action": ("edit",)}
+    table = notes.table("edges", path, headers)
     action = table.ids("action").str.casefold()
     table.refuse("action", ~action.isin(["add", "remove"]), "write add or remove.")
     ends = []
@@ -83,14 +64,11 @@ def by_lek(table: UserTable, names: LekNames, values: pd.DataFrame, keys: list[s
     return found
 
 
-def read_covariates(
-    files: Files, names: LekNames, leks: pd.DataFrame, settings: Settings, notes: Notes
-) -> pd.DataFrame:
+def read_covariates(options: Options, names: LekNames, leks: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """The clustered leks' standardized covariates; no columns if none were given."""
     parts = [pd.DataFrame(index=pd.Index(leks["lek_id"]))]
-    if files.covariates is not None:
-        table = read_table(files.covariates, {"lek": LEK_HEADERS})
-        notes.used("covariates", table)
+    if options.covariates is not None:
+        table = notes.table("covariates", options.covariates, {"lek": LEK_HEADERS})
         columns = {name: column for name, column in table.others().items() if name.lower() not in _DESCRIPTIVE}
         if not columns:
             raise DataError(f"{table.where} has no covariate. Add a column of numbers for each.")
@@ -98,14 +76,14 @@ def read_covariates(
         given = by_lek(table, names, values, [], notes).set_index("lek_id").set_axis(list(columns), axis=1)
         parts.append(given.reindex(leks["lek_id"]))
         _refuse_gaps(parts[-1], table.where, "Every clustered lek needs every covariate.")
-    for path in files.rasters:
+    for path in options.rasters:
         with open_raster(path) as raster:
             notes.sources.setdefault("rasters", []).append(raster.source)
             means = {
                 f"{Path(path).stem} within {radius:g} m": raster.circle_means(
                     leks["longitude"], leks["latitude"], radius
                 )
-                for radius in settings.radii_m
+                for radius in options.radii_m
             }
         parts.append(pd.DataFrame(means, index=parts[0].index))
         _refuse_gaps(parts[-1], raster.name, "The raster must have data in half of each clustered lek's circle.")

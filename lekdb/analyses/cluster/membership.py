@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from lekdb.analyses.cluster.edges import join
-from lekdb.analyses.cluster.inputs import Files, read_covariates
+from lekdb.analyses.cluster.inputs import read_covariates
 from lekdb.analyses.cluster.method.hierarchy import coordinate_values, nearest_clustered, nested_levels
-from lekdb.analyses.cluster.settings import Settings
+from lekdb.analyses.cluster.options import Options
 from lekdb.analyses.leknames import LekNames, some
 from lekdb.analyses.notes import Notes
 from lekdb.model.errors import DataError
@@ -43,8 +43,7 @@ def compute(
     leks: pd.DataFrame,
     names: LekNames,
     apart: pd.Series | None,
-    files: Files,
-    settings: Settings,
+    options: Options,
     notes: Notes,
     progress: Progress = silent,
 ) -> Clustering:
@@ -53,26 +52,26 @@ def compute(
     leks["apart"] = 0 if apart is None else pd.factorize(leks["lek_id"].map(apart))[0] + 1
     points = leks[["longitude", "latitude"]].to_numpy(float)
     located = np.isfinite(points).all(axis=1)
-    on_tree = located & leks["status"].isin(settings.statuses).to_numpy()
+    on_tree = located & leks["status"].isin(options.statuses).to_numpy()
     if not on_tree.any():
         raise DataError(
-            f"The release has no lek that is {' or '.join(settings.statuses)} and has a position, so there is nothing "
+            f"The release has no lek that is {' or '.join(options.statuses)} and has a position, so there is nothing "
             "to cluster. Give your own groups with --groups."
         )
     clustered = leks[on_tree].reset_index(drop=True)
 
     progress("Reading covariates", 0.05)
-    covariates = read_covariates(files, names, clustered, settings, notes)
+    covariates = read_covariates(options, names, clustered, notes)
     progress("Joining the leks", 0.2)
-    tree = join(clustered, names, files, settings, notes)
+    tree = join(clustered, names, options, notes)
     progress("Dividing the tree", 0.4)
-    values = covariates.to_numpy() if covariates.shape[1] else coordinate_values(points[on_tree], settings)
-    numbers = pd.DataFrame(nested_levels(tree, values, settings), index=np.flatnonzero(on_tree)) + 1
+    values = covariates.to_numpy() if covariates.shape[1] else coordinate_values(points[on_tree], options)
+    numbers = pd.DataFrame(nested_levels(tree, values, options), index=np.flatnonzero(on_tree)) + 1
     named = {k + 1: f"L{k + 1}-" + n.astype("str").str.zfill(len(str(n.max()))) for k, n in numbers.items()}
 
     taken = nearest_clustered(points, on_tree, leks["apart"].to_numpy())
     leks["assigned"] = pd.Series(np.where(on_tree, "tree", "nearest"), dtype="str").where(taken >= 0)
-    if len(clustered) < (fewest := settings.levels[settings.neighborhood_level - 1].fewest):
+    if len(clustered) < (fewest := options.levels[options.neighborhood_level - 1].fewest):
         notes.cautions.append(
             f"Only {len(clustered):,} lek(s) could be clustered, under a neighborhood cluster's minimum of {fewest}."
         )
@@ -83,7 +82,7 @@ def compute(
             f"{len(alone):,} lek(s) have no cluster, being kept apart with no lek on the tree: {some(alone)}."
         )
     labels = pd.DataFrame(named).reindex(taken).reset_index(drop=True)
-    return Clustering(leks, labels, settings.neighborhood_level, settings.climate_level, tree, tuple(covariates))
+    return Clustering(leks, labels, options.neighborhood_level, options.climate_level, tree, tuple(covariates))
 
 
 def from_groups(leks: pd.DataFrame, groups: pd.DataFrame) -> Clustering:

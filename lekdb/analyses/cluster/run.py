@@ -3,55 +3,47 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import shapely
 
 from lekdb.analyses.cluster import checks, report
-from lekdb.analyses.cluster.inputs import Files
 from lekdb.analyses.cluster.membership import Clustering, compute, from_groups
 from lekdb.analyses.cluster.method.climate import steepest_level
 from lekdb.analyses.cluster.method.closure import smallest_closed_level
 from lekdb.analyses.cluster.method.thiessen import buffered, cluster_polygons
-from lekdb.analyses.cluster.settings import Settings
-from lekdb.analyses.groups import read_groups
-from lekdb.analyses.leknames import LekNames
+from lekdb.analyses.cluster.options import Options, Settings
+from lekdb.analyses.context import Context
 from lekdb.analyses.notes import Notes
-from lekdb.analyses.results import Result, latest_result
+from lekdb.analyses.results import Result
 from lekdb.files.features import Features, read_features
 from lekdb.files.writers.layers import geopackage
 from lekdb.geo.plane import Plane, reprojected
 from lekdb.model.errors import DataError, UsageError
-from lekdb.model.progress import Progress
-from lekdb.releases.datasets import table
 from lekdb.report.page import counted
-from lekdb.store.journal import Ledger
 
 _POSITION = ["longitude", "latitude"]
 
 
-def run(ledger: Ledger, release_name: str | None, files: Files, settings: Settings, progress: Progress) -> Result:
-    release = ledger.release(release_name)
-    leks, sites = table(ledger, release, "leks"), table(ledger, release, "sites")
-    names, notes = LekNames(leks, sites), Notes()
+def run(options: Options, context: Context) -> Result:
+    release, leks, names, progress = context.release, context.leks, context.names, context.progress
 
     # Files are read before the long work, so that a bad one costs no wait.
     progress("Reading the files", 0.0)
-    boundary = None if files.boundary is None else read_features(files.boundary, "polygons")
-    fixes = None if files.telemetry is None else checks.read_fixes(files.telemetry, notes)
-    if files.precipitation is not None:
-        precipitation = checks.read_precipitation(files.precipitation, names, notes)
-        if files.growth is None:
-            growth = checks.stored_growth(latest_result(ledger, "trend", release.name), notes)
+    boundary = None if options.boundary is None else read_features(options.boundary, "polygons")
+    fixes = None if options.telemetry is None else checks.read_fixes(options.telemetry, context)
+    if options.precipitation is not None:
+        precipitation = checks.read_precipitation(options.precipitation, names, context)
+        if options.growth is None:
+            growth = checks.stored_growth(context)
         else:
-            growth = checks.read_growth(files.growth, names, settings, notes)
-    elif files.growth is not None:
+            growth = checks.read_growth(options.growth, names, options, context)
+    elif options.growth is not None:
         raise UsageError("--growth is for the climate check, which also needs --precipitation.")
 
-    clustering = _clustering(leks, sites, names, files, settings, notes, progress)
+    clustering = _clustering(options, context)
     clusters = _clusters(clustering)
     tables = {"membership": clustering.membership(), "clusters": clusters}
-    tables["levels"] = _levels(clusters, clustering, settings, notes)
+    tables["levels"] = _levels(clusters, clustering, options, context)
     summary: dict[str, Any] = {
         "leks": len(leks),
         "on_tree": (clustering.leks["assigned"] == "tree").sum(),
@@ -65,33 +57,29 @@ def run(ledger: Ledger, release_name: str | None, files: Files, settings: Settin
     }
     if fixes is not None:
         progress("Checking closure", 0.55)
-        tables["closure"] = checks.check_closure(fixes, clustering, settings, notes)
+        tables["closure"] = checks.check_closure(fixes, clustering, options, context)
         summary["closed_level"] = smallest_closed_level(tables["closure"])
-    if files.precipitation is not None:
+    if options.precipitation is not None:
         progress("Fitting growth to precipitation", 0.6)
-        tables["climate"] = checks.check_climate(growth, precipitation, clustering, notes)
+        tables["climate"] = checks.check_climate(growth, precipitation, clustering, context)
         summary["steepest_level"] = steepest_level(tables["climate"])
 
     progress("Drawing the polygons", 0.75)
-    polygons = _polygons(clustering, boundary, settings, notes)
+    polygons = _polygons(clustering, boundary, options, context)
     maps = _layers(clustering, polygons)
-    result = Result(
-        kind="cluster",
+    result = context.result(
         title=f"Population clusters of {release.name}",
-        release=release.name,
-        settings=settings.model_dump(mode="json") | {"files": notes.sources},
-        seed=None,
-        summary={name: value.item() if isinstance(value, np.generic) else value for name, value in summary.items()},
+        inputs={"files": context.sources},
+        summary=summary,
         headlines=_headlines(summary),
-        cautions=list(dict.fromkeys(notes.cautions)),
         tables=tables,
         files=maps,
         lek_tables=["membership"],
-        packages=["scipy", "shapely", "pyproj", *(["rasterio"] if files.resistance or files.rasters else [])],
+        packages=["scipy", "shapely", "pyproj", *(["rasterio"] if options.resistance or options.rasters else [])],
     )
 
     progress("Writing the reports", 0.85)
-    synthetic = ledger.is_synthetic(release.deliveries)
+    synthetic = context.synthetic
     pages = {"report.html": report.page(result, synthetic)}
     states = {f"report_{state}.html": [state] for state in sorted(leks["state"].unique())}
     pages |= {name: report.page(result, synthetic, state=state) for name, (state,) in states.items()}
@@ -101,36 +89,23 @@ def run(ledger: Ledger, release_name: str | None, files: Files, settings: Settin
     return replace(result, files=pages | maps, sensitive=set(maps), states=states)
 
 
-def _clustering(
-    leks: pd.DataFrame,
-    sites: pd.DataFrame,
-    names: LekNames,
-    files: Files,
-    settings: Settings,
-    notes: Notes,
-    progress: Progress,
-) -> Clustering:
-    if files.groups is not None:
+def _clustering(options: Options, context: Context) -> Clustering:
+    if options.groups is not None:
         for name in ("resistance", "roads", "edges", "apart", "covariates", "rasters"):
-            if getattr(files, name):
+            if getattr(options, name):
                 raise UsageError(
                     f"--groups takes the place of the clustering, so the {name} would not be used. Drop one."
                 )
-        if {"neighborhood_level", "climate_level"} & settings.model_fields_set:
+        if {"neighborhood_level", "climate_level"} & options.model_fields_set:
             raise UsageError("With --groups there are no levels to choose among. Drop the level, or --groups.")
-        groups = read_groups(files.groups, leks, sites)
-        notes.sources["groups"] = groups.source
-        notes.cautions += groups.cautions
+        groups = context.groups(options.groups)
         if groups.missing:
-            notes.cautions.append(f"{groups.source['file']} gives {counted(len(groups.missing), 'lek')} no group.")
-        return from_groups(leks, groups.frame)
+            context.cautions.append(f"{groups.source['file']} gives {counted(len(groups.missing), 'lek')} no group.")
+        return from_groups(context.leks, groups.frame)
     apart = None
-    if files.apart is not None:
-        groups = read_groups(files.apart, leks, sites)
-        notes.sources["apart"] = groups.source
-        notes.cautions += groups.cautions
-        apart = groups.frame.set_index("lek_id")["neighborhood"]
-    return compute(leks, names, apart, files, settings, notes, progress)
+    if options.apart is not None:
+        apart = context.groups(options.apart, "apart").frame.set_index("lek_id")["neighborhood"]
+    return compute(context.leks, context.names, apart, options, context, context.progress)
 
 
 def _clusters(clustering: Clustering) -> pd.DataFrame:

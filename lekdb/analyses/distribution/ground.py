@@ -12,7 +12,7 @@ from lekdb.analyses.distribution.inputs import Study
 from lekdb.analyses.distribution.mask import habitat_shares
 from lekdb.analyses.distribution.method.grid import Grid, equal_area_crs
 from lekdb.analyses.distribution.method.surface import PADDING
-from lekdb.analyses.distribution.settings import Settings
+from lekdb.analyses.distribution.options import Settings
 from lekdb.analyses.notes import Notes
 from lekdb.files.coordinates import WGS84
 from lekdb.files.features import Features

@@ -5,17 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lekdb.analyses.context import Context
 from lekdb.analyses.distribution.example import shifting_range
 from lekdb.analyses.distribution.method.weights import filled
-from lekdb.analyses.distribution.settings import Settings
-from lekdb.analyses.groups import computed_groups, read_groups
+from lekdb.analyses.distribution.options import Options, Settings
 from lekdb.analyses.leknames import some
 from lekdb.analyses.notes import Notes
 from lekdb.analyses.results import covering
-from lekdb.analyses.stored import lek_medians
+from lekdb.analyses.stored import lek_medians, stored_table
 from lekdb.files.features import Features
-from lekdb.files.settings import PathLike
-from lekdb.model.documents import Analysis, Release
+from lekdb.model.documents import Analysis
 from lekdb.model.errors import DataError, UsageError
 from lekdb.model.years import Years, in_years
 from lekdb.releases import datasets
@@ -27,17 +26,7 @@ _MODELS = {"trend": "the state-space model", "ipm": "the integrated model"}
 
 
 @dataclass(frozen=True)
-class Scope:
-    release: str | None = None
-    weights: str = "counts"
-    states: tuple[str, ...] = ()
-    years: Years | None = None
-    groups: PathLike | None = None
-
-
-@dataclass(frozen=True)
 class Study:
-    release: str | None
     name: str
     leks: pd.DataFrame
     """Those with a weight over 0 in some year: `lek_id`, `state`, position and `subpopulation`."""
@@ -48,24 +37,23 @@ class Study:
     label: str
     """What the weights are, in words."""
     polygons: Features | None
-    synthetic: bool
 
 
-def prepare(ledger: Ledger, scope: Scope, settings: Settings, notes: Notes) -> Study:
-    release, model = _source(ledger, scope)
-    every, sites = (datasets.table(ledger, release, name) for name in ("leks", "sites"))
-    leks = datasets.build(ledger, "leks", release.name, datasets.Filters(states=scope.states)).frame
+def prepare(options: Options, context: Context) -> Study:
+    model = context.model("--weights", options.weights, _MODELS)
+    ledger, release, every = context.ledger, context.release, context.leks
+    leks = context.dataset("leks", states=options.state)
     members = None
     if model is None:
         values = datasets.table(ledger, release, "lek_years", ["lek_id", "year", "males"])
-        label, notes.sources["weights"] = "peak counts of males", {"dataset": "counts"}
+        label, context.sources["weights"] = "peak counts of males", {"dataset": "counts"}
     else:
-        values, members = _estimates(ledger, model, notes)
-        label, notes.sources["weights"] = f"males as estimated by {_MODELS[model.kind]}", {"result": model.id}
+        values, members = _estimates(ledger, model, context)
+        label, context.sources["weights"] = f"males as estimated by {_MODELS[model.kind]}", {"result": model.id}
         # Nothing is filled in beyond the ground that the model was fitted to.
         if members is None:
             fitted = sorted(set(every.loc[every["lek_id"].isin(values["lek_id"]), "state"]))
-            if lacking := sorted({state.upper() for state in scope.states} - set(fitted)):
+            if lacking := sorted({state.upper() for state in options.state} - set(fitted)):
                 raise UsageError(
                     f"{model.id} covers {', '.join(fitted)}, and not {', '.join(lacking)}. Give --weights the id of "
                     "another trend (`lekdb results` lists them), or change --state."
@@ -74,50 +62,23 @@ def prepare(ledger: Ledger, scope: Scope, settings: Settings, notes: Notes) -> S
         else:
             leks = leks[leks["lek_id"].isin(members.index)]
     values = values[values["lek_id"].isin(leks["lek_id"]) & (values["year"] <= release.as_of)].dropna()
-    values = _window(values, scope.years, label)
+    values = _window(values, options.years, label)
     leks = leks[leks["lek_id"].isin(values.loc[values["males"] > 0, "lek_id"]) | (leks["status"] == "active")]
-    leks = _having(leks, "longitude", "position", values, notes)
+    leks = _having(leks, "longitude", "position", values, context)
 
     polygons = None
-    if scope.groups is not None or members is None:
-        groups = computed_groups(ledger, release) if scope.groups is None else read_groups(scope.groups, every, sites)
+    if options.groups is not None or members is None:
+        groups = context.groups(options.groups)
         members, polygons = groups.frame.set_index("lek_id")["neighborhood"], groups.polygons
-        notes.sources["groups"] = groups.source
-        notes.cautions += groups.cautions
     leks = leks.assign(subpopulation=leks["lek_id"].map(members))
-    leks = _having(leks, "subpopulation", "subpopulation", values, notes)
-    synthetic = ledger.is_synthetic(release.deliveries)
-    name = covering(release, leks["state"])
-    return Study(release.name, name, *_weighted(leks, values, settings, notes), label, polygons, synthetic)
+    leks = _having(leks, "subpopulation", "subpopulation", values, context)
+    return Study(covering(release, leks["state"]), *_weighted(leks, values, options, context), label, polygons)
 
 
 def example(settings: Settings, notes: Notes) -> Study:
     notes.sources["weights"] = {"dataset": "synthetic example"}
     weighted = _weighted(*shifting_range(), settings, notes)
-    return Study(None, "a synthetic population", *weighted, "synthetic counts of males", None, True)
-
-
-def _source(ledger: Ledger, scope: Scope) -> tuple[Release, Analysis | None]:
-    if scope.weights == "counts":
-        return ledger.release(scope.release), None
-    if scope.weights in _MODELS:
-        release = ledger.release(scope.release)
-        stored = [a for a in ledger.analyses.values() if (a.kind, a.release) == (scope.weights, release.name)]
-        if not stored:
-            raise UsageError(
-                f"No {scope.weights} result is stored for {release.name!r}. Run `lekdb {scope.weights}` first, "
-                "or use --weights counts."
-            )
-        return release, stored[-1]
-    model = ledger.analyses.get(scope.weights)
-    if model is None or model.kind not in _MODELS or model.release is None:
-        raise UsageError(
-            f"--weights {scope.weights!r} is not counts, trend, ipm, or the id of a release's trend or ipm result "
-            "(`lekdb results` lists them)."
-        )
-    if scope.release not in (None, model.release):
-        raise UsageError(f"{model.id} is of the release {model.release!r}, not {scope.release!r}. Leave out --release.")
-    return ledger.release(model.release), model
+    return Study("a synthetic population", *weighted, "synthetic counts of males", None)
 
 
 def _estimates(ledger: Ledger, model: Analysis, notes: Notes) -> tuple[pd.DataFrame, pd.Series | None]:
@@ -126,7 +87,7 @@ def _estimates(ledger: Ledger, model: Analysis, notes: Notes) -> tuple[pd.DataFr
     def table(name: str) -> pd.DataFrame:
         if name not in model.tables:
             raise UsageError(f"{model.id} has no estimates of males at leks. Give --weights the id of a full fit.")
-        return ledger.batch(model).read_frame(model.tables[name])
+        return stored_table(ledger, model, name)
 
     if model.summary.get("converged") is False:
         notes.cautions.append(f"{model.id}, which gave the weights, did not converge. Run it longer, and map again.")

@@ -9,7 +9,7 @@ import shapely
 
 from lekdb.analyses.distribution.ground import Ground
 from lekdb.analyses.distribution.method.surface import isopleths, kernel_index, totals, within
-from lekdb.analyses.distribution.settings import Settings
+from lekdb.analyses.distribution.options import Settings
 from lekdb.files.writers.layers import geopackage
 from lekdb.files.writers.rasters import geotiff
 

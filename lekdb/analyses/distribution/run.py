@@ -1,80 +1,66 @@
 """`lekdb distribution`: the lek-weighted kernel distribution by year, and its trends, as a result."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lekdb.analyses.context import Context
 from lekdb.analyses.distribution import report
 from lekdb.analyses.distribution.ground import Ground, lay_out
-from lekdb.analyses.distribution.inputs import Scope, Study, example, prepare
+from lekdb.analyses.distribution.inputs import Study, example, prepare
 from lekdb.analyses.distribution.maps import NO_DATA, Map, draw, gis_files, named
 from lekdb.analyses.distribution.method.weights import mean_weights
-from lekdb.analyses.distribution.settings import Settings
+from lekdb.analyses.distribution.options import Options
 from lekdb.analyses.distribution.slopes import trend_table
 from lekdb.analyses.notes import Notes
-from lekdb.analyses.results import Result, check_seed
-from lekdb.files.settings import PathLike
+from lekdb.analyses.results import Result
 from lekdb.model.errors import DataError
-from lekdb.model.extras import require
 from lekdb.model.frames import as_dicts
-from lekdb.model.progress import Progress
 from lekdb.report.page import counted
-from lekdb.store.journal import Ledger
 
 
-def run(
-    ledger: Ledger | None, scope: Scope, habitat: Sequence[PathLike], settings: Settings, seed: int, progress: Progress
-) -> Result:
-    """Without a `ledger`, the synthetic example."""
-    require("spatial", "rasterio")
-    check_seed(seed)
+def run(options: Options, context: Context) -> Result:
+    progress = context.progress
     progress("Reading the leks and their weights", 0.0)
-    notes = Notes()
-    study = example(settings, notes) if ledger is None else prepare(ledger, scope, settings, notes)
+    study = example(options, context) if options.example else prepare(options, context)
     progress("Laying out the grid and its mask", 0.05)
-    ground, maps = lay_out(study, habitat, settings, notes), []
+    ground, maps = lay_out(study, options.habitat, options, context), []
     for number, year in enumerate(study.years):
         progress(f"Mapping {year}", 0.15 + 0.3 * number / len(study.years))
-        maps.append(draw(ground, study.weights[:, number], settings))
-    mean = draw(ground, mean_weights(study.weights), settings)
+        maps.append(draw(ground, study.weights[:, number], options))
+    mean = draw(ground, mean_weights(study.weights), options)
 
     weights = _weights(study)
     areas = _areas(study, ground, maps, weights)
     if not areas["area_ha"].any():
-        raise DataError("The mask leaves nothing of any isopleth. Check --habitat and --groups.")
-    _note_gaps(areas, maps, notes)
-    _note_full_mask(areas, ground, notes)
-    trends = trend_table(areas[areas["level"] == "subpopulation"], settings, seed, notes, progress)
+        raise DataError("The mask leaves nothing of any isopleth. Check --options.habitat and --groups.")
+    _note_gaps(areas, maps, context)
+    _note_full_mask(areas, ground, context)
+    trends = trend_table(areas[areas["level"] == "subpopulation"], options, options.seed, context, progress)
     subpopulations = pd.DataFrame({"code": np.arange(1, len(ground.names) + 1), "subpopulation": ground.names})
     subpopulations["leks"] = study.leks["subpopulation"].value_counts().reindex(ground.names, fill_value=0).to_numpy()
     tables = {"areas": areas, "trends": trends, "generalized": named(mean.areas, ground)}
     summary = _summary(study, ground, areas, trends)
     states = sorted(set(study.leks["state"]))
-    result = Result(
-        kind="distribution",
+    result = context.result(
         title=f"Distribution of {study.name}",
-        release=study.release,
-        settings=settings.model_dump(mode="json") | {"states": states, "years": summary["years"]} | notes.sources,
-        seed=seed,
+        inputs={"states": states, "years": summary["years"]} | context.sources,
         summary=summary,
         headlines=_headlines(summary),
-        cautions=list(dict.fromkeys(notes.cautions)),
         tables=tables | {"subpopulations": subpopulations, "weights": weights},
-        files={},
         lek_tables=["weights"],
         packages=["scipy", "pyproj", "rasterio", *(["numpyro", "jax"] if len(trends) else [])],
     )
 
     progress("Writing the maps and reports", 0.85)
-    located = gis_files(ground, study.years, maps, mean, bool(habitat))
+    located = gis_files(ground, study.years, maps, mean, bool(options.habitat))
     figures, ends = report.figures(result), {int(study.years[end]): maps[end] for end in (0, -1)}
     atlas = report.Atlas(ground.grid, ground.crs, ground.xy, ground.zones, ground.names, NO_DATA)
-    pictures = atlas.maps({year: one.smallest for year, one in ends.items()}, maps[-1].index, settings.isopleths)
-    located["report_with_maps.html"] = report.page(result, study.synthetic, figures, pictures)
-    files = {"report.html": report.page(result, study.synthetic, figures)} | located
+    pictures = atlas.maps({year: one.smallest for year, one in ends.items()}, maps[-1].index, options.isopleths)
+    located["report_with_maps.html"] = report.page(result, context.synthetic, figures, pictures)
+    files = {"report.html": report.page(result, context.synthetic, figures)} | located
     return replace(result, files=files, sensitive=set(located), states=dict.fromkeys([*result.tables, *files], states))
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from lekdb.analyses.convergence import diagnose
 from lekdb.analyses.distribution.method import trends
-from lekdb.analyses.distribution.settings import Settings
+from lekdb.analyses.distribution.options import Settings
 from lekdb.analyses.leknames import some
 from lekdb.analyses.notes import Notes
 from lekdb.model.errors import UsageError

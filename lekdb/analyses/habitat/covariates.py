@@ -13,7 +13,7 @@ from pyproj.exceptions import ProjError
 
 from lekdb.analyses.habitat.grid import DistanceLayer, MapGrid, RasterLayer, Window, grid_of
 from lekdb.analyses.habitat.method.covariates import Variable, circle_means, circle_means_at
-from lekdb.analyses.habitat.settings import Settings
+from lekdb.analyses.habitat.options import Named, Settings
 from lekdb.analyses.notes import Notes
 from lekdb.files.cells import plain
 from lekdb.files.rasters import open_raster
@@ -21,9 +21,6 @@ from lekdb.files.settings import PathLike
 from lekdb.files.usertable import load_grids
 from lekdb.model.errors import DataError, UsageError
 from lekdb.model.progress import Progress
-
-Named = PathLike | Sequence[PathLike] | Mapping[str, PathLike]
-"""Files by name; or paths, each named by its stem or written as NAME=PATH."""
 
 _WIDEST_CIRCLE_CELLS = 750
 _FARTHEST_FEATURES_M = 100_000
@@ -37,7 +34,7 @@ def _named(given: Named) -> Iterator[tuple[str, Path]]:
     if isinstance(given, Mapping):
         yield from ((name.strip(), Path(path)) for name, path in given.items())
         return
-    for one in [given] if isinstance(given, str | os.PathLike) else given:
+    for one in given:
         name, mark, path = os.fspath(one).partition("=")
         yield (
             (name.strip(), Path(path).expanduser()) if mark and not Path(one).exists() else (Path(one).stem, Path(one))

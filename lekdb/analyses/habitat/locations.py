@@ -10,11 +10,9 @@ from lekdb.analyses.habitat.grid import MapGrid
 from lekdb.analyses.notes import Notes
 from lekdb.files.cells import BadCell, parse_column, plain
 from lekdb.files.coordinates import WGS84, crs_name, parse_degrees, parse_metres
-from lekdb.files.dates import Ambiguous, date_order
 from lekdb.files.readers import GEOMETRY_X, GEOMETRY_Y
 from lekdb.files.settings import PathLike
-from lekdb.files.times import parse_time
-from lekdb.files.usertable import UserTable, read_table
+from lekdb.files.usertable import UserTable
 from lekdb.geo.plane import moved
 from lekdb.model.errors import DataError, UsageError, place
 from lekdb.model.frames import flags
@@ -59,14 +57,6 @@ class Records(UserTable):
             column = None if name is None else self.headers[self._position(name)]
             self.faults.append(pd.DataFrame({"row": rows, "column": column, "problem": problem, "models": models}))
 
-    def dates(self, name: str | int, *, blanks: bool = False) -> pd.Series:
-        try:
-            date_order(self.cells(name).unique())
-        except Ambiguous as doubt:
-            # This doubt is about the whole column.
-            super().refuse(name, self.cells(name) == doubt.text, f"{doubt.cause}. Write dates as 2020-04-15.")
-        return super().dates(name, blanks=blanks)
-
     def left_out(self) -> pd.DataFrame:
         names = ["row", "column", "problem", "models"]
         found = pd.concat(self.faults) if self.faults else pd.DataFrame(columns=names)
@@ -93,8 +83,7 @@ class Records(UserTable):
 
 def read_locations(path: PathLike, crs: str | None, grid: MapGrid, notes: Notes) -> tuple[pd.DataFrame, Records]:
     """`row`, `bird`, `date`, `type`, `brood`, `subpopulation` (which may be missing), and `x` and `y` on the grid."""
-    read = read_table(path, _COLUMNS, optional=list(_COLUMNS)[2:])
-    notes.used("locations", read)
+    read = notes.table("locations", path, _COLUMNS, optional=list(_COLUMNS)[2:])
     table = Records(read.grid, read.source, read.header_row, read.headers, read.columns)
     index = table.body.index
 
@@ -105,10 +94,7 @@ def read_locations(path: PathLike, crs: str | None, grid: MapGrid, notes: Notes)
     table.refuse("bird_id", bird.isna(), "it names no bird. Fill it in.")
     tomorrow = pd.Timestamp.now().normalize() + pd.Timedelta(days=2)
     table.refuse("date", (moment >= tomorrow) | (moment.dt.year < _FIRST_YEAR), "it is in the future, or before 1950.")
-    day = moment.dt.normalize()
-    if "time" in table:
-        clock = table.parse("time", parse_time, "str", "a time such as 06:30", blanks=True)
-        moment = (day + pd.to_timedelta(clock + ":00")).fillna(moment)
+    day, moment = moment.dt.normalize(), table.timed(moment, "time")
     kind = table.cells("type").map(plain) if "type" in table else pd.Series("bird", index)
     if "type" in table:
         table.refuse("type", ~kind.isin(_TYPES), "write bird, nest or brood.")

@@ -1,24 +1,23 @@
 """The maps, drawn and measured a tile at a time."""
 
-import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from lekdb.analyses.context import Context
 from lekdb.analyses.habitat.covariates import Covariates
 from lekdb.analyses.habitat.grid import MapGrid, Window
 from lekdb.analyses.habitat.method.index import CLASSES, classify, selection_index
 from lekdb.analyses.habitat.method.occupancy import occupied_ratio, percent, selected_habitat
 from lekdb.analyses.habitat.method.selection import Selection
 from lekdb.analyses.habitat.regions import OUTSIDE, Regions
+from lekdb.files.writers.guard import checksum
 from lekdb.files.writers.rasters import geotiff, geotiff_file
-from lekdb.model.progress import Progress
 
 _PREVIEW_CELLS = 600
 
@@ -58,15 +57,9 @@ def _count(codes: np.ndarray, kinds: np.ndarray, size: int, count: int) -> np.nd
     return np.bincount((codes * count + kinds).ravel(), minlength=size * count).reshape(size, count)
 
 
-def draw_maps(
-    fitted: Mapping[str, Selection],
-    covariates: Covariates,
-    regions: Regions,
-    folder: Path | None,
-    coordinates: bool,
-    progress: Progress,
-) -> Maps:
-    """Write the maps to `folder`, if there is one; those that give away positions only with `coordinates`."""
+def draw_maps(fitted: Mapping[str, Selection], covariates: Covariates, regions: Regions, context: Context) -> Maps:
+    """Write the maps to the output folder, if there is one; those that give away positions only on request."""
+    folder, coordinates = context.output, context.coordinates
     grid, size = covariates.grid, len(regions.names) + 1
     private = {m for m, found in fitted.items() if any(covariates.by_name[v.covariate].sensitive for v in found.chosen)}
     names = [*(f"{kind}_{model}" for model in fitted for kind in ("hsi", "classes")), "selected_habitat"]
@@ -76,6 +69,7 @@ def draw_maps(
         names.append("occupied_habitat")
         sensitive.add("occupied_habitat")
     paths = {n: folder / f"{n}.tif" for n in names if folder is not None and (coordinates or n not in sensitive)}
+    context.spare(path.name for path in paths.values())
 
     step = min(math.ceil(max(grid.shape) / _PREVIEW_CELLS), *grid.shape)
     rows, columns = (np.arange(step // 2, count, step) for count in grid.shape)
@@ -89,7 +83,7 @@ def draw_maps(
             for name, path in paths.items()
         }
         for number, tile in enumerate(tiles):
-            progress("Drawing the maps", number / len(tiles))
+            context.progress("Drawing the maps", 0.5 + 0.4 * number / len(tiles))
             indices, codes = _indices(fitted, covariates, tile), regions.codes(tile)
             classes = {model: classify(index, fitted[model].limits) for model, index in indices.items()}
             selected = selected_habitat(classes)
@@ -122,15 +116,10 @@ def draw_maps(
             _by_subpopulation(by_use, "habitat", ["empty", "occupied_ha", "unknown_ha"], regions, hectares), regions
         ),
         "maps": pd.DataFrame(
-            [(path.name, _checksum(path)) for path in paths.values()], columns=["file", "sha256"], dtype="str"
+            [(path.name, checksum(path)) for path in paths.values()], columns=["file", "sha256"], dtype="str"
         ),
     }
     return Maps(previews, step, sensitive, tables)
-
-
-def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _by_subpopulation(

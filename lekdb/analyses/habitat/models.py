@@ -12,7 +12,7 @@ from lekdb.analyses.habitat.method.index import CLASSES, agreement
 from lekdb.analyses.habitat.method.mixed import NoModel
 from lekdb.analyses.habitat.method.points import ranges, used_by, with_available
 from lekdb.analyses.habitat.method.selection import Selection, select
-from lekdb.analyses.habitat.settings import MODELS, Settings
+from lekdb.analyses.habitat.options import MODELS, Settings
 from lekdb.analyses.notes import Notes
 from lekdb.files.coordinates import WGS84
 from lekdb.geo.plane import moved

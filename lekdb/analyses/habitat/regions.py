@@ -13,7 +13,6 @@ from lekdb.analyses.habitat.covariates import is_raster
 from lekdb.analyses.habitat.grid import MapGrid, PolygonLayer, RasterLayer, Window
 from lekdb.analyses.notes import Notes
 from lekdb.analyses.results import Result
-from lekdb.files.features import read_features
 from lekdb.files.rasters import open_raster
 from lekdb.files.settings import PathLike
 from lekdb.model.errors import DataError
@@ -70,8 +69,7 @@ def open_regions(
             raster = files.enter_context(open_raster(occupied))
             inside, notes.sources["occupied"] = OccupiedRaster(raster, grid, beyond=0), raster.source
         else:
-            features = read_features(occupied, "polygons")
-            notes.used("occupied", features.table)
+            features = notes.features("occupied", occupied, "polygons")
             shapes = grid.placed(features.shapes, features.crs, features.table.where)
             inside = PolygonLayer(shapes, np.ones(len(shapes), int), grid)
         if not inside.overlaps:
@@ -97,9 +95,9 @@ def open_regions(
 
 
 def _subpopulations(path: PathLike, grid: MapGrid, notes: Notes) -> tuple[list[str], PolygonLayer]:
-    features = read_features(path, "polygons", {"subpopulation": ("subpop", "population", "name", "group", "unit")})
+    field = {"subpopulation": ("subpop", "population", "name", "group", "unit")}
+    features = notes.features("subpopulations", path, "polygons", field)
     table = features.table
-    notes.used("subpopulations", table)
     codes, names = pd.factorize(table.ids("subpopulation"), sort=True)
     shapes = grid.placed(features.shapes, features.crs, table.where)
     one, other = shapely.STRtree(shapes).query(shapes, "intersects")

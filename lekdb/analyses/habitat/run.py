@@ -2,26 +2,27 @@
 
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
 import rasterio
 
+from lekdb.analyses.context import Context
 from lekdb.analyses.habitat import report
-from lekdb.analyses.habitat.covariates import Named, open_covariates
+from lekdb.analyses.habitat.covariates import open_covariates
+from lekdb.analyses.habitat.example import write_example
 from lekdb.analyses.habitat.locations import read_locations
 from lekdb.analyses.habitat.maps import draw_maps
 from lekdb.analyses.habitat.models import fit_models, label, model_tables
+from lekdb.analyses.habitat.options import Options, Settings
 from lekdb.analyses.habitat.regions import open_regions
-from lekdb.analyses.habitat.settings import Settings
-from lekdb.analyses.notes import Notes
-from lekdb.analyses.results import Result, latest_result, load_result
-from lekdb.files.settings import PathLike
+from lekdb.analyses.results import Result, load_result
+from lekdb.analyses.stored import newest
 from lekdb.model.errors import UsageError
 from lekdb.model.frames import as_dicts
-from lekdb.model.progress import Progress
 from lekdb.model.vocabulary import SYNTHETIC
 from lekdb.report.page import counted
 from lekdb.store.journal import Ledger
@@ -31,22 +32,21 @@ _GDAL_CACHE_BYTES = 256 * 2**20
 _POOR_RANK_CORRELATION = 0.7
 
 
-@dataclass(frozen=True)
-class Files:
-    locations: PathLike
-    rasters: Named = ()
-    terrain: Named = ()
-    distances: Named = ()
-    subpopulations: PathLike | None = None
-    occupied: PathLike | None = None
-    crs: str | None = None
+def run(options: Options, context: Context) -> Result:
+    if not options.example:
+        return _run(options, context, _stored_distribution(options, context.ledger))
+    with TemporaryDirectory(prefix="lekdb-", ignore_cleanup_errors=True) as scratch:
+        made = write_example(Path(context.output or scratch, "synthetic_input"), options.seed)
+        return _run(options.model_copy(update=made), context, None)
 
 
-def stored_distribution(ledger: Ledger, release: str | None, name: str | None) -> Result | None:
-    """The named result; else the newest of the release, if there is one."""
+def _stored_distribution(options: Options, ledger: Ledger) -> Result | None:
+    """The named result; else the newest of the release, if there is one and no file takes its place."""
+    release, name = options.release, options.distribution
     if name is None:
         chosen = ledger.release(release) if release else ledger.latest_release()
-        return latest_result(ledger, "distribution", chosen.name) if chosen else None
+        latest = newest(ledger, "distribution", chosen.name) if chosen and options.occupied is None else None
+        return load_result(ledger, latest.id) if latest else None
     found = load_result(ledger, name)
     if found.kind != "distribution":
         raise UsageError(f"{name} is no result of `lekdb distribution`. `lekdb results` lists them.")
@@ -55,38 +55,28 @@ def stored_distribution(ledger: Ledger, release: str | None, name: str | None) -
     return found
 
 
-def run(
-    files: Files,
-    distribution: Result | None,
-    settings: Settings,
-    seed: int,
-    output: PathLike | None,
-    coordinates: bool,
-    progress: Progress,
-) -> Result:
-    """The full maps go straight to `output`; the result has their checksums and reduced copies."""
-    notes = Notes()
+def _run(options: Options, context: Context, distribution: Result | None) -> Result:
+    """The full maps go straight to the output folder; the result has their checksums and reduced copies."""
+    assert options.locations is not None
+    progress, output, coordinates = context.progress, context.output, context.coordinates
     progress("Reading the files", 0.0)
     with rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE_BYTES), ExitStack() as opened:
-        given = {"raster": files.rasters, "terrain": files.terrain, "distance": files.distances}
-        covariates = open_covariates(given, settings, opened, notes)
+        given = {"raster": options.rasters, "terrain": options.terrain, "distance": options.distances}
+        covariates = open_covariates(given, options, opened, context)
         grid = covariates.grid
-        regions = open_regions(files.subpopulations, files.occupied, distribution, grid, opened, notes)
-        locations, records = read_locations(files.locations, files.crs, grid, notes)
+        regions = open_regions(options.subpopulations, options.occupied, distribution, grid, opened, context)
+        locations, records = read_locations(options.locations, options.crs, grid, context)
         if locations["subpopulation"].isna().all():
             named = regions.names_at(locations[["x", "y"]].to_numpy())
             locations["subpopulation"] = "all" if named is None else named
-            if named is None and settings.availability == "subpopulation":
-                notes.cautions.append(
+            if named is None and options.availability == "subpopulation":
+                context.cautions.append(
                     "No subpopulations are named, so all ground between the birds counts as available."
                 )
         fitted = fit_models(
-            locations, records, covariates, seed, notes, lambda doing, share: progress(doing, share / 2)
+            locations, records, covariates, options.seed, context, lambda doing, share: progress(doing, share / 2)
         )
-        folder = None if output is None else Path(output)
-        maps = draw_maps(
-            fitted, covariates, regions, folder, coordinates, lambda doing, share: progress(doing, 0.5 + 0.4 * share)
-        )
+        maps = draw_maps(fitted, covariates, regions, context)
 
     tables = model_tables(fitted, grid.crs) | maps.tables | {"left_out": records.left_out()}
     annual = tables["occupancy"].query("habitat == 'annual'")
@@ -102,22 +92,20 @@ def run(
         "maps": tables["maps"]["file"].tolist(),
     }
     if output is not None and not coordinates and maps.sensitive - {"occupied_habitat"}:
-        notes.cautions.append(
+        context.cautions.append(
             "Maps made from distances to points, or from a covariate of leks, give away their positions. "
             "They are written only in a run with --coordinates."
         )
     previews = {name: f"{name}_reduced.tif" for name in maps.previews}
-    stored = notes.sources.get("occupied", {}).get("result")
-    synthetic = Path(files.locations).name.startswith(SYNTHETIC)
-    result = Result(
-        kind="habitat",
+    stored = context.sources.get("occupied", {}).get("result")
+    synthetic = Path(options.locations).name.startswith(SYNTHETIC)
+    result = context.result(
         title="Habitat selection" + (" (synthetic data)" if synthetic else ""),
         release=distribution.release if distribution and stored else None,
-        settings=settings.model_dump(mode="json") | {"crs": files.crs, "files": notes.sources},
-        seed=seed,
+        inputs={"crs": options.crs, "files": context.sources},
         summary=summary,
         headlines=_headlines(tables, summary, stored),
-        cautions=list(dict.fromkeys([*_cautions(tables, summary, settings), *notes.cautions])),
+        cautions=_cautions(tables, summary, options),
         tables=tables,
         files={file: maps.preview_file(name, grid) for name, file in previews.items()},
         packages=["scipy", "glmm", "rasterio", "shapely", "pyproj"],

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from lekdb.analyses.ipm.field_tables import FieldTable
 from lekdb.analyses.ipm.method.field import Records, model_year
-from lekdb.analyses.ipm.settings import Settings
-from lekdb.files.fieldtables import FieldTable
+from lekdb.analyses.ipm.options import Settings
 from lekdb.model.frames import flags, gathered, typed
 from lekdb.model.kinds import Kind
 

@@ -1,4 +1,4 @@
-"""The user's files: settings, field tables and the blank forms for them."""
+"""The user's field tables, and the blank forms for them."""
 
 import tempfile
 from collections.abc import Mapping
@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from lekdb.analyses.ipm.field_tables import LAYOUTS, read_field_table
 from lekdb.analyses.ipm.fieldwork import Fieldwork, check
 from lekdb.analyses.ipm.method.field import Records
 from lekdb.analyses.ipm.method.rates import RATES
-from lekdb.analyses.ipm.settings import Settings
+from lekdb.analyses.ipm.options import Settings
 from lekdb.analyses.ipm.study import Study
 from lekdb.analyses.leknames import some
-from lekdb.files.fieldtables import LAYOUTS, read_field_table
 from lekdb.files.headers import matching
 from lekdb.files.settings import PathLike
 from lekdb.files.writers.atomic import replacing, write_text
@@ -48,14 +48,12 @@ def read_fieldwork(files: Mapping[str, PathLike], study: Study, settings: Settin
     for name in files:
         if _NEEDS.get(name, name) not in files:
             raise UsageError(f"--{name} needs --{_NEEDS[name]} too, which gives each record its place and age.")
-    tables = {name: read_field_table(path, name) for name, path in files.items()}
+    tables = {name: read_field_table(path, name, study.notes) for name, path in files.items()}
     size = ["clutch_size", *LAYOUTS["clutches"]["clutch_size"].synonyms]
     if "clutches" not in files and "nests" in files and matching(tables["nests"].table.headers, size, loosely=True):
-        tables["clutches"] = read_field_table(files["nests"], "clutches")
-    study.sources |= {name: read.table.source for name, read in tables.items()}
-    study.cautions += [line for read in tables.values() for line in read.table.cautions]
+        tables["clutches"] = read_field_table(files["nests"], "clutches", study.notes)
     if "birds" in tables and "transmitter" not in tables["birds"].table:
-        study.cautions.append("The table of birds has no transmitter column, so all are taken as VHF.")
+        study.notes.cautions.append("The table of birds has no transmitter column, so all are taken as VHF.")
     fieldwork = check(tables, settings, range(study.years[0], study.years[-1] + 1))
     return replace(fieldwork, records=_in_subpopulations(fieldwork.records, study))
 
@@ -86,7 +84,7 @@ def _in_subpopulations(records: Records, study: Study) -> Records:
                 f"The birds are of {some(strange)}, but the counted leks are of {some(study.subpopulations)}. "
                 "Use the same names in the table of birds and in --groups."
             )
-        study.cautions.append(
+        study.notes.cautions.append(
             f"The birds of {some(strange)} have no counted leks, and inform only what all subpopulations share. "
             "If that is a misspelling, correct it."
         )
@@ -121,7 +119,7 @@ def rates_without_data(sizes: pd.DataFrame, settings: Settings, study: Study) ->
             f"in --settings, under [priors.rates], as: {unmet[0]} = {{ median = ..., lower95 = ..., upper95 = ... }}"
         )
     if lacking:
-        study.cautions.append(f"No field data, so your priors and the counts alone give: {', '.join(lacking)}.")
+        study.notes.cautions.append(f"No field data, so your priors and the counts alone give: {', '.join(lacking)}.")
     if one_age := sizes.index[(sizes["total"] > 0) & (sizes[["yearling", "adult"]] == 0).any(axis=1)].tolist():
-        study.cautions.append(f"Records of one age only, from which the other is inferred: {', '.join(one_age)}.")
+        study.notes.cautions.append(f"Records of one age only, from which the other is inferred: {', '.join(one_age)}.")
     return lacking

@@ -1,29 +1,27 @@
 """`lekdb ipm`: lek counts and field tables in; vital rates, growth, abundance and risk out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from lekdb.analyses.context import Context
 from lekdb.analyses.ipm import inputs, report, tables
 from lekdb.analyses.ipm.example import Design, simulate
 from lekdb.analyses.ipm.method import counts as lek_counts
 from lekdb.analyses.ipm.method.field import field_data, sample_sizes
-from lekdb.analyses.ipm.settings import Settings
+from lekdb.analyses.ipm.options import Options, Settings
 from lekdb.analyses.ipm.study import LEK_COLUMNS, REGION, Study, from_example, from_release, read_additions
 from lekdb.analyses.leknames import some
+from lekdb.analyses.notes import Notes
 from lekdb.analyses.results import Result
-from lekdb.analyses.stored import lek_medians
-from lekdb.files.settings import PathLike
+from lekdb.analyses.stored import lek_medians, stored_table
 from lekdb.model.errors import DataError, UsageError
 from lekdb.model.extras import require
-from lekdb.model.frames import as_dicts, json_ready
-from lekdb.model.progress import Progress
-from lekdb.model.years import Years
+from lekdb.model.frames import as_dicts
 from lekdb.report.page import counted, percent
-from lekdb.store.journal import Ledger
 
 if TYPE_CHECKING:
     from lekdb.analyses.ipm.method.posterior import Posterior
@@ -43,41 +41,32 @@ ONE_RATE = (
 _EXPANSION_DRAWS, _MOST_MALES = 4000, 1000
 
 
-@dataclass(frozen=True)
-class Scope:
-    release: str | None = None
-    groups: PathLike | None = None
-    years: Years | None = None
-    files: Mapping[str, PathLike] = field(default_factory=dict)
-    """The field tables, by name."""
-    additions: PathLike | None = None
-    skip_impossible: bool = False
-
-
-def run(
-    ledger: Ledger | None, scope: Scope, settings: Settings, seed: int, output: PathLike | None, progress: Progress
-) -> Result:
-    """With no ledger, the synthetic example."""
+def run(options: Options, context: Context) -> Result:
+    if options.expand is not None:
+        return _expand(options.expand, options, context)
+    context.spare(
+        [f"{name}.csv" for name in TABLES], [options.groups, options.additions, *options.field_tables.values()]
+    )
     require("ipm", "numpyro")
+    seed, progress, files, additions = options.seed, context.progress, {}, None
     progress("Reading the counts and field tables", 0.01)
-    files, additions = {}, None
-    if ledger is None:
+    if options.example:
         example = simulate(1, EXAMPLE)
-        study, files = from_example(example, scope.years, settings), inputs.example_files(example.tables)
-        fieldwork = inputs.read_example(files, study, settings)
+        study, files = from_example(example, options.years, options, context), inputs.example_files(example.tables)
+        fieldwork = inputs.read_example(files, study, options)
     else:
-        study = from_release(ledger, scope.release, scope.groups, scope.years, settings)
-        fieldwork = inputs.read_fieldwork(scope.files, study, settings)
-    if not scope.skip_impossible:
-        inputs.refuse_impossible(fieldwork.findings, output)
+        study = from_release(options, context)
+        fieldwork = inputs.read_fieldwork(options.field_tables, study, options)
+    if not options.skip_impossible:
+        inputs.refuse_impossible(fieldwork.findings, context.output)
     sizes = sample_sizes(fieldwork.records, study.years)
-    without_data = inputs.rates_without_data(sizes, settings, study)
-    prepared = _prepared(study, settings)
-    modelled, by_lek = prepared.left_out == "", settings.form == 2018
-    if ledger is not None and scope.additions is not None:
-        additions = read_additions(scope.additions, ledger, study, modelled)[modelled]
+    without_data = inputs.rates_without_data(sizes, options, study)
+    prepared = _prepared(study, options)
+    modelled, by_lek = prepared.left_out == "", options.form == 2018
+    if options.additions is not None:
+        additions = read_additions(options.additions, context, study, modelled)[modelled]
     # Tried on the counts now, so that a slip in its settings does not cost the fit.
-    tables.abundance(replace(study, cautions=[]), study.counts[None], prepared.imputed, settings, 1, _rng(seed, 0))
+    tables.abundance(replace(study, notes=Notes()), study.counts[None], prepared.imputed, options, 1, _rng(seed, 0))
 
     from lekdb.analyses.ipm.method.posterior import count_data, fit
 
@@ -89,85 +78,77 @@ def run(
         means = lek_counts.mean_counts(study.counts, study.site, len(study.subpopulations))
         counts = count_data(means, np.arange(len(means)), len(names))
     data = field_data(fieldwork.records, names, study.years)
-    posterior = fit(
-        counts, data, settings, seed, without_data, lambda doing, share: progress(doing, 0.03 + 0.9 * share)
-    )
+    posterior = fit(counts, data, options, seed, without_data, lambda doing, share: progress(doing, 0.03 + 0.9 * share))
 
     progress("Summing up", 0.94)
     found = tables.rate_tables(posterior, names, study.years, sizes) | tables.male_tables(study, modelled, posterior)
-    refilled = modelled & lek_counts.refilled(study.counts, settings.counts.active_males) & by_lek
+    refilled = modelled & lek_counts.refilled(study.counts, options.counts.active_males) & by_lek
     if by_lek:
         found |= tables.lek_tables(study, modelled, prepared.imputed, posterior, _rng(seed, 1))
         draws = tables.pooled(posterior.males)
         males = np.zeros((len(draws), *study.counts.shape), np.float32)
         males[:, modelled] = draws
-        found["abundance"] = tables.abundance(study, males, modelled[:, None], settings, len(males), _rng(seed, 2))
+        found["abundance"] = tables.abundance(study, males, modelled[:, None], options, len(males), _rng(seed, 2))
     left_out = pd.Series(prepared.left_out, dtype="str").mask(modelled)
     found["membership"] = study.leks[LEK_COLUMNS].assign(modelled=modelled, left_out=left_out, refilled=refilled)
     found |= {"diagnostics": posterior.diagnostics, "field_records": fieldwork.tally, "findings": fieldwork.findings}
     found = {name: found[name].round(4) for name in TABLES if name in found}
 
-    summary = _summary(study, found) | _sampling(posterior) | {"form": settings.form, "leks": int(modelled.sum())}
-    result = Result(
-        kind="ipm",
-        title=f"Integrated population model of {study.release or 'a synthetic study'}, {_span(study)}",
-        release=study.release,
-        settings=_recorded(study, settings) | {"skip_impossible": scope.skip_impossible},
-        seed=seed,
-        summary=json_ready(summary),
+    summary = _summary(study, found, context) | _sampling(posterior)
+    summary |= {"form": options.form, "leks": int(modelled.sum())}
+    result = context.result(
+        title=f"Integrated population model of {_subject(study, context)}",
+        inputs=_recorded(study) | {"skip_impossible": options.skip_impossible},
+        summary=summary,
         headlines=[("" if summary["converged"] else "NOT CONVERGED. ") + line for line in _headlines(summary)],
-        cautions=[*_doubts(summary, found), RECONSTRUCTION, ONE_RATE, *dict.fromkeys(study.cautions)],
+        cautions=[*_doubts(summary, found), RECONSTRUCTION, ONE_RATE],
         tables=found,
-        files={},
         lek_tables=["lek_growth", "lek_males"] if by_lek else [],
         packages=("scipy", "jax", "numpyro"),
     )
-    return replace(result, files={"report.html": report.page(result, study.synthetic)} | files)
+    return replace(result, files={"report.html": report.page(result, context.synthetic)} | files)
 
 
-def expand(ledger: Ledger | None, scope: Scope, source: str, settings: Settings, seed: int) -> Result:
+def _expand(source: str, options: Options, context: Context) -> Result:
     """The expansion alone. `source` is "counts", "trend" or the id of a trend result."""
-    trend = None if ledger is None or source == "counts" else _trend(ledger, scope.release, source)
-    if ledger is None:
-        study = from_example(simulate(1, EXAMPLE), scope.years, settings)
+    context.spare(["abundance.csv"], [options.groups])
+    trend = context.model("--expand", source, ["trend"])
+    if options.example:
+        study = from_example(simulate(1, EXAMPLE), options.years, options, context)
     else:
-        study = from_release(ledger, trend.release if trend else scope.release, scope.groups, scope.years, settings)
+        study = from_release(options, context)
     males, label = study.counts, "raw peak counts"
-    if ledger is not None and trend is not None:
-        rows = lek_medians(ledger.batch(trend).read_frame(trend.tables["lek_abundance"])).astype({"year": int})
+    if trend is not None:
+        rows = lek_medians(stored_table(context.ledger, trend, "lek_abundance")).astype({"year": int})
         wide = rows.pivot(index="lek_id", columns="year", values="median")
         males = wide.reindex(index=study.leks["lek_id"], columns=study.years).to_numpy(float)
         label = f"the trend model's medians ({trend.id})"
         fitted = study.leks.loc[study.leks["lek_id"].isin(wide.index), "state"]
         if lacking := sorted(set(study.leks["state"]) - set(fitted)):
-            study.cautions.insert(
+            context.cautions.insert(
                 0, f"{trend.id} does not cover {', '.join(lacking)}. Fit them too, or give --groups without their leks."
             )
         if trend.summary.get("converged") is False:
-            study.cautions.append(f"{trend.id} did not converge. Run it longer, and expand again.")
-    table = tables.abundance(study, males[None], np.isfinite(males), settings, _EXPANSION_DRAWS, _rng(seed, 2))
+            context.cautions.append(f"{trend.id} did not converge. Run it longer, and expand again.")
+    table = tables.abundance(study, males[None], np.isfinite(males), options, _EXPANSION_DRAWS, _rng(options.seed, 2))
     found = {"abundance": table.round(4)}
-    summary = _summary(study, found) | {"source": label}
-    recorded = _recorded(study, settings)
-    result = Result(
+    summary = _summary(study, found, context) | {"source": label}
+    used = options.model_dump(mode="json", include={"counts", "expansion"})
+    result = context.result(
         kind="expansion",
-        title=f"All birds from {label}: {study.release or 'a synthetic study'}, {_span(study)}",
-        release=study.release,
-        settings={name: value for name, value in recorded.items() if name not in Settings.model_fields}
-        | {"expand": trend.id if trend else "counts", "counts": recorded["counts"], "expansion": recorded["expansion"]},
-        seed=seed,
-        summary=json_ready(summary),
+        title=f"All birds from {label}: {_subject(study, context)}",
+        inputs={},
+        settings=_recorded(study) | {"expand": trend.id if trend else "counts"} | used,
+        summary=summary,
         headlines=_headlines(summary),
         cautions=[
             f"No integrated model was fitted: the males are {label}, taken as exact. The intervals hold only the "
-            "doubt about sightability and the sex ratio, so they are too narrow.",
-            *study.cautions,
+            "doubt about sightability and the sex ratio, so they are too narrow."
         ],
         tables=found,
-        files={},
         packages=("scipy",),
     )
-    return replace(result, files={"report.html": report.page(result, study.synthetic)})
+    return replace(result, files={"report.html": report.page(result, context.synthetic)})
 
 
 def _rng(seed: int, purpose: int) -> np.random.Generator:
@@ -178,23 +159,12 @@ def _span(study: Study) -> str:
     return f"{study.years[0]}-{study.years[-1]}"
 
 
-def _recorded(study: Study, settings: Settings) -> dict[str, Any]:
-    return settings.model_dump(mode="json") | study.sources | {"years": [int(study.years[0]), int(study.years[-1])]}
+def _subject(study: Study, context: Context) -> str:
+    return f"{'a synthetic study' if context.options.is_example else context.release.name}, {_span(study)}"
 
 
-def _trend(ledger: Ledger, release: str | None, source: str) -> Any:
-    stored = [a for a in ledger.analyses.values() if a.kind == "trend" and "lek_abundance" in a.tables]
-    if source == "trend":
-        name = ledger.release(release).name
-        if not (stored := [a for a in stored if a.release == name]):
-            raise UsageError(
-                f"No trend result is stored for {name!r}. Run `lekdb trend` first, or use --expand counts."
-            )
-    elif not (stored := [a for a in stored if a.id == source]):
-        raise UsageError(f"--expand {source!r} is not counts, trend or a trend result's id (see `lekdb results`).")
-    elif release not in (None, stored[0].release):
-        raise UsageError(f"{source} is of the release {stored[0].release!r}, not {release!r}. Leave out --release.")
-    return stored[-1]
+def _recorded(study: Study) -> dict[str, Any]:
+    return study.notes.sources | {"years": [int(study.years[0]), int(study.years[-1])]}
 
 
 def _prepared(study: Study, settings: Settings) -> lek_counts.Prepared:
@@ -216,7 +186,7 @@ def _prepared(study: Study, settings: Settings) -> lek_counts.Prepared:
             "followed, use --form 2014, or raise max_lek_years under [counts] in --settings."
         )
     if bare := sorted(set(study.subpopulations) - set(study.leks.loc[modelled, "subpopulation"])):
-        study.cautions.append(f"No lek of {some(bare)} could be modelled. Growth and risk do not cover them.")
+        study.notes.cautions.append(f"No lek of {some(bare)} could be modelled. Growth and risk do not cover them.")
     return prepared
 
 
@@ -233,11 +203,11 @@ def _sampling(posterior: "Posterior") -> dict[str, Any]:
     }
 
 
-def _summary(study: Study, found: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+def _summary(study: Study, found: Mapping[str, pd.DataFrame], context: Context) -> dict[str, Any]:
     """The region's last row of each main table."""
     main = {name: found[name] for name in ("growth", "abundance", "extirpation") if name in found}
     rows = {name: as_dicts(table[table["level"] == REGION])[-1] for name, table in main.items()}
-    return {"first_year": study.years[0], "last_year": study.years[-1], "synthetic": study.synthetic} | rows
+    return {"first_year": study.years[0], "last_year": study.years[-1], "synthetic": context.synthetic} | rows
 
 
 def _headlines(summary: Mapping[str, Any]) -> list[str]:

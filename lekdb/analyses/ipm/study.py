@@ -1,22 +1,21 @@
 """The leks, subpopulations and counts that the integrated model or the expansion works on."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from lekdb.analyses.groups import ONE_CLIMATE, read_groups
+from lekdb.analyses.context import Context
+from lekdb.analyses.groups import ONE_CLIMATE
 from lekdb.analyses.ipm import example as telemetry
-from lekdb.analyses.ipm.settings import Settings
-from lekdb.analyses.leknames import LEK_HEADERS, LekNames, some
+from lekdb.analyses.ipm.options import Options, Settings
+from lekdb.analyses.leknames import LEK_HEADERS, some
+from lekdb.analyses.notes import Notes
 from lekdb.files.settings import PathLike
-from lekdb.files.usertable import read_table
 from lekdb.model.errors import DataError, UsageError
 from lekdb.model.years import Years
 from lekdb.releases import datasets
 from lekdb.report.page import counted
-from lekdb.store.journal import Ledger
 
 DEFAULT_YEARS, FEWEST_YEARS = 11, 3
 SUBPOPULATION, PARENT, REGION = "subpopulation", "management unit", "region"
@@ -25,15 +24,12 @@ LEK_COLUMNS = ["lek_id", "state", "source_id", "subpopulation"]
 
 @dataclass
 class Study:
-    release: str | None
     leks: pd.DataFrame
     """`LEK_COLUMNS` and `parent`, in the order of the rows of `history`."""
     history: pd.DataFrame
     """Peak males, with a column for each year: those fitted, a few before and all after. NaN is no count."""
     years: np.ndarray
-    synthetic: bool
-    sources: dict[str, Any] = field(default_factory=dict)
-    cautions: list[str] = field(default_factory=list)
+    notes: Notes
 
     @property
     def counts(self) -> np.ndarray:
@@ -64,34 +60,30 @@ class Study:
         return pd.DataFrame(list(held), columns=["level", "unit"]), np.array(list(held.values()))
 
 
-def from_release(
-    ledger: Ledger, name: str | None, groups: PathLike | None, years: Years | None, settings: Settings
-) -> Study:
-    """Without `groups`, each state is a subpopulation."""
-    release = ledger.release(name)
-    every = datasets.table(ledger, release, "leks")
-    leks, sources, cautions = every[LEK_COLUMNS[:3]].assign(subpopulation=every["state"], parent=None), {}, []
-    if groups is not None:
-        given = read_groups(groups, every, datasets.table(ledger, release, "sites"))
+def from_release(options: Options, context: Context) -> Study:
+    """Without groups, each state is a subpopulation."""
+    every = context.leks
+    leks = every[LEK_COLUMNS[:3]].assign(subpopulation=every["state"], parent=None)
+    if options.groups is not None:
+        given = context.groups(options.groups)
         labels = given.frame.rename(columns={"neighborhood": "subpopulation", "climate": "parent"})
         leks = every[LEK_COLUMNS[:3]].merge(labels, on="lek_id")
         leks["parent"] = leks["parent"].mask(leks["parent"] == ONE_CLIMATE)
-        sources["groups"], cautions = given.source, list(given.cautions)
         if given.missing:
-            cautions.append(f"Left out for want of a subpopulation: {counted(len(given.missing), 'lek')}.")
-    peaks = datasets.table(ledger, release, "lek_years")
-    peaks["males"] = peaks["status_peak" if settings.counts.source == "all" else "males"].astype(float)
+            context.cautions.append(f"Left out for want of a subpopulation: {counted(len(given.missing), 'lek')}.")
+    peaks = datasets.table(context.ledger, context.release, "lek_years")
+    peaks["males"] = peaks["status_peak" if options.counts.source == "all" else "males"].astype(float)
     peaks = peaks[peaks["lek_id"].isin(leks["lek_id"])].dropna(subset="males").astype({"year": int})
     wide = peaks.pivot(index="lek_id", columns="year", values="males")
-    synthetic = ledger.is_synthetic(release.deliveries)
-    return _windowed(Study(release.name, leks, wide, np.array([]), synthetic, sources, cautions), years, settings)
+    return _windowed(Study(leks, wide, np.array([]), context), options.years, options)
 
 
-def from_example(example: telemetry.Study, years: Years | None, settings: Settings) -> Study:
+def from_example(example: telemetry.Study, years: Years | None, settings: Settings, notes: Notes) -> Study:
+    notes.sources["example"] = True
     ids = [f"SYNTHETIC-{number + 1:02d}" for number in range(len(example.site))]
     places = np.array(example.subpopulations)[example.site]
     leks = pd.DataFrame({"lek_id": ids, "state": "XX", "source_id": ids, "subpopulation": places, "parent": None})
-    study = Study(None, leks, pd.DataFrame(example.counts, ids, example.years), np.array([]), True, {"example": True})
+    study = Study(leks, pd.DataFrame(example.counts, ids, example.years), np.array([]), notes)
     return _windowed(study, years or (example.years[0], example.years[-1]), settings)
 
 
@@ -108,37 +100,35 @@ def _windowed(study: Study, years: Years | None, settings: Settings) -> Study:
             "give --years within those."
         )
     if years is None:
-        study.cautions.append(
+        study.notes.cautions.append(
             f"The years are the latest, {first}-{last}. Numbers cycle, so growth is a trend only if both years are "
             "troughs; choose them with --years."
         )
     elif (asked[0] or first, asked[1] or last) != (first, last):
-        study.cautions.append(f"These leks have counts from {earliest} to {latest}, so the years are {first}-{last}.")
+        study.notes.cautions.append(
+            f"These leks have counts from {earliest} to {latest}, so the years are {first}-{last}."
+        )
     span = range(max(first - settings.counts.active_span + 1, earliest), latest + 1)
     history = study.history.reindex(index=study.leks["lek_id"], columns=span)
     seen = history[study.years].notna().any(axis=1).groupby(study.leks["subpopulation"].to_numpy()).transform("any")
     if lacking := study.leks.loc[~seen.to_numpy(), "subpopulation"].unique().tolist():
-        study.cautions.append(f"No lek was counted in these years in {some(lacking)}. No total includes them.")
+        study.notes.cautions.append(f"No lek was counted in these years in {some(lacking)}. No total includes them.")
     study.leks, study.history = study.leks[seen.to_numpy()].reset_index(drop=True), history[seen]
     return study
 
 
-def read_additions(path: PathLike, ledger: Ledger, study: Study, modelled: np.ndarray) -> np.ndarray:
+def read_additions(path: PathLike, context: Context, study: Study, modelled: np.ndarray) -> np.ndarray:
     """By lek and year: males brought in since the year before, and alive at that year's count."""
-    release = ledger.release(study.release)
-    names = LekNames(*(datasets.table(ledger, release, name) for name in ("leks", "sites")))
-    table = read_table(path, {"lek": LEK_HEADERS, "year": (), "males": ("added", "additions")})
-    lek, year, males = names.match(table, "lek")["lek_id"], table.years("year"), table.counts("males")
+    table = context.table("additions", path, {"lek": LEK_HEADERS, "year": (), "males": ("added", "additions")})
+    lek, year, males = context.names.match(table, "lek")["lek_id"], table.years("year"), table.counts("males")
     inside = year.isin(study.years[1:])
     table.refuse("lek", lek.isna(), "the release has no such lek. Correct it.")
     unused = inside & ~lek.isin(study.leks.loc[modelled, "lek_id"])
     table.refuse("lek", unused, "this lek is not modelled. Give the birds to one that is, or delete the row.")
     if not inside.all():
         rows = counted(int((~inside).sum()), "row")
-        study.cautions.append(f"{table.where}: {rows} outside {study.years[1]}-{study.years[-1]} not used.")
+        study.notes.cautions.append(f"{table.where}: {rows} outside {study.years[1]}-{study.years[-1]} not used.")
     added = np.zeros(study.counts.shape)
     place = pd.Index(study.leks["lek_id"]).get_indexer(lek[inside]), year[inside].to_numpy(int) - study.years[0]
     np.add.at(added, place, males[inside].to_numpy(float))
-    study.sources["additions"] = table.source
-    study.cautions += table.cautions
     return added

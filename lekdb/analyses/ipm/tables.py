@@ -8,7 +8,7 @@ import pandas as pd
 from lekdb.analyses.ipm.method import expansion, growth, projection
 from lekdb.analyses.ipm.method.counts import known_active
 from lekdb.analyses.ipm.method.rates import AGES, RATES
-from lekdb.analyses.ipm.settings import Settings
+from lekdb.analyses.ipm.options import Settings
 from lekdb.analyses.ipm.study import LEK_COLUMNS, Study
 from lekdb.analyses.leknames import some
 from lekdb.model.errors import UsageError
@@ -153,12 +153,12 @@ def abundance(
     table = _by_year(labels, study.years, columns)
 
     if len(blank := table[table["birds"].isna() & (table["level"] == "subpopulation")]):
-        study.cautions.append(
+        study.notes.cautions.append(
             f"Abundance is blank in {len(blank):,} subpopulation-year(s), of {some(blank['unit'].unique().tolist())}, "
             "and so are the totals that hold them: no active lek has a figure, or too few counts show which are active."
         )
     if unjudged := int((~judged[:, -1] & (study.counts >= settings.counts.active_males).any(axis=1)).sum()):
-        study.cautions.append(
+        study.notes.cautions.append(
             f"{unjudged:,} lek(s) that had males were counted too seldom to be known as active in {study.years[-1]}. "
             "They add nothing to abundance, which may so be too low."
         )

@@ -5,16 +5,17 @@ from typing import Any
 
 import pandas as pd
 
+from lekdb.analyses.context import Context
+from lekdb.analyses.groups import ONE_CLIMATE
 from lekdb.analyses.leknames import some
+from lekdb.analyses.notes import Notes
 from lekdb.analyses.pva.method.observed import expanded, lek_index, mean_growth
 from lekdb.analyses.pva.parameter_file import validated
 from lekdb.analyses.pva.parameters import Expansion, Viability
-from lekdb.analyses.pva.side_tables import Notes, folded
+from lekdb.analyses.pva.side_tables import folded
 from lekdb.files.settings import PathLike, species_name
-from lekdb.model.documents import Release
 from lekdb.model.errors import DataError, UsageError
 from lekdb.releases import datasets
-from lekdb.store.journal import Ledger
 
 RELEASE = "release"
 """The source's name, among the growth rates that are compared."""
@@ -31,17 +32,18 @@ class Counts:
     growth: list[dict[str, Any]]
 
 
-def from_release(
-    ledger: Ledger, release: Release, groups: PathLike | None, parameters: Viability, source: str, notes: Notes
-) -> Counts:
+def from_release(context: Context, groups: PathLike | None, parameters: Viability, source: str) -> Counts:
+    release = context.release
     if species_name(parameters.species) != release.species:
-        notes.cautions.append(
+        context.cautions.append(
             f"The species differ: the release {release.name!r} is of {release.species}, but the parameters are for "
             f"{parameters.species}. These projections say nothing about {release.species}."
         )
-    leks = _members(ledger, release, groups, parameters, notes)
+    leks = _members(context, groups, parameters)
     column = "males" if parameters.lek_counts.counts == "standard" else "status_peak"
-    peaks = datasets.table(ledger, release, "lek_years", ["lek_id", "year", column]).rename(columns={column: "males"})
+    peaks = datasets.table(context.ledger, release, "lek_years", ["lek_id", "year", column]).rename(
+        columns={column: "males"}
+    )
     peaks = peaks.dropna().merge(leks, on="lek_id")
     if empty := sorted(set(leks["population"]) - set(peaks["population"])):
         raise DataError(
@@ -61,29 +63,22 @@ def from_release(
         counted = own[own["status"] == "active"].groupby("year").size().reindex(index.index, fill_value=0)
         index.insert(2, "share_of_active_leks_counted", counted / (active or float("nan")))
         if factors := population.start_from_leks:
-            start = _start(key, index, first_year, factors, parameters.female_share, notes)
+            start = _start(key, index, first_year, factors, parameters.female_share, context)
             values["populations"][key] |= {"start": start, "start_from_leks": None}
         values["populations"][key]["leks"] = None
-        growth += _growth(key, index, parameters.lek_counts.growth_years, notes)
-    notes.cautions.append(
+        growth += _growth(key, index, parameters.lek_counts.growth_years, context)
+    context.cautions.append(
         "Lek counts index males. The interval of their growth reflects variation between years, not errors in counting."
     )
     index = pd.concat(indexes, names=["population"]).reset_index()
     return Counts(validated(values, f"{source}, with the counts of {release.name!r}"), index, growth)
 
 
-def _members(
-    ledger: Ledger, release: Release, groups: PathLike | None, parameters: Viability, notes: Notes
-) -> pd.DataFrame:
+def _members(context: Context, groups: PathLike | None, parameters: Viability) -> pd.DataFrame:
     """`lek_id`, `status` and `population` of each lek that belongs to one."""
-    leks = datasets.table(ledger, release, "leks")
-    levels, noun = ["state"], "state"
+    release, leks, levels, noun = context.release, context.leks.copy(), ["state"], "state"
     if groups is not None:
-        from lekdb.analyses.groups import ONE_CLIMATE, read_groups
-
-        found = read_groups(groups, leks, datasets.table(ledger, release, "sites"))
-        notes.cautions += found.cautions
-        notes.files.append(found.source)
+        found = context.groups(groups, "files", many=True)
         leks = leks.merge(found.frame, how="left", on="lek_id")
         levels, noun = ["neighborhood", *["climate"] * bool((found.frame["climate"] != ONE_CLIMATE).any())], "group"
     units = leks[levels].apply(lambda names: names.map(folded, na_action="ignore"))
@@ -112,9 +107,11 @@ def _members(
             f"{species * (species_name(parameters.species) != release.species)}{remedy}"
         )
     if without := [key for key in parameters.populations if key not in set(leks["population"])]:
-        notes.cautions.append(f"The release has no leks for {some(without)}, so no growth is observed there.")
+        context.cautions.append(f"The release has no leks for {some(without)}, so no growth is observed there.")
     if outside := int(leks["population"].isna().sum()):
-        notes.cautions.append(f"{outside:,} of the release's {len(leks):,} leks are in no population and are not used.")
+        context.cautions.append(
+            f"{outside:,} of the release's {len(leks):,} leks are in no population and are not used."
+        )
     return leks[["lek_id", "status", "population"]].dropna(subset="population")
 
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from lekdb.analyses.notes import Notes
 from lekdb.analyses.pva import side_tables as tables
 from lekdb.analyses.pva.method.projection import most_hens
 from lekdb.analyses.pva.method.scenarios import Inputs, lacking
 from lekdb.analyses.pva.method.weather import favourable_end, standardised
 from lekdb.analyses.pva.parameter_file import ParameterFile, examples, load_parameters
 from lekdb.analyses.pva.parameters import BASELINE, FITTED_RATES, MOST_BIRDS, SENSITIVITIES, Scenario, Viability
-from lekdb.analyses.pva.side_tables import Notes
 from lekdb.files.settings import species_name
 from lekdb.model.errors import UsageError
 

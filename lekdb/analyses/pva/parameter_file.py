@@ -1,6 +1,5 @@
 """Reading a parameter file, so that whatever is missing or wrong is named with what is allowed."""
 
-import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from pydantic import ValidationError
 from lekdb.analyses.pva.parameters import Viability
 from lekdb.files.settings import PathLike, parse_toml, read_settings
 from lekdb.files.writers.atomic import write_text
+from lekdb.files.writers.guard import checksum
 from lekdb.model.errors import UsageError
 from lekdb.resources import shipped
 from lekdb.store.journal import suggestion
@@ -59,7 +59,7 @@ def load_parameters(given: PathLike, **overrides: Any) -> ParameterFile:
     values = parse_toml(text, path.name) | {key: value for key, value in overrides.items() if value is not None}
     parameters = validated(values, path.name)
     source = {"example" if name in examples() else "file": path.stem if name in examples() else path.name}
-    source["sha256"] = hashlib.sha256(path.read_bytes()).hexdigest()
+    source["sha256"] = checksum(path)
     return ParameterFile(parameters, path.name, path.parent, source)
 
 

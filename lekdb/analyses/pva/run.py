@@ -1,13 +1,15 @@
 """`lekdb pva`: parameters, and perhaps a release, in; a result out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import PureWindowsPath
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import pandas as pd
 import tomli_w
 
+from lekdb.analyses.context import Context
+from lekdb.analyses.notes import Notes
 from lekdb.analyses.pva import comparison as comparing
 from lekdb.analyses.pva import report
 from lekdb.analyses.pva.counts import from_release
@@ -15,16 +17,14 @@ from lekdb.analyses.pva.inputs import SOLVED, assemble, parameter_cautions
 from lekdb.analyses.pva.method import summaries
 from lekdb.analyses.pva.method.required import required_rates
 from lekdb.analyses.pva.method.scenarios import Inputs, simulate
-from lekdb.analyses.pva.parameter_file import ParameterFile
+from lekdb.analyses.pva.options import Options
+from lekdb.analyses.pva.parameter_file import ParameterFile, load_parameters
 from lekdb.analyses.pva.parameters import BASELINE, FITTED_RATES, VITAL_RATES, Viability
-from lekdb.analyses.pva.side_tables import Notes
-from lekdb.analyses.results import Result, check_seed, protect
-from lekdb.files.settings import PathLike
+from lekdb.analyses.results import Result
 from lekdb.model.frames import as_dicts
 from lekdb.model.progress import Progress
 from lekdb.model.vocabulary import SYNTHETIC
 from lekdb.report.page import percent
-from lekdb.store.journal import Ledger
 
 _RESOLVED = "resolved_parameters.toml"
 _TABLES = ("outcomes", "rates", "abundance", "persistence", "required_rates", "observed", "rangewide", "lek_index")
@@ -34,55 +34,36 @@ _SECTIONS = {"periods", "habitat_change", "sensitivity", "readings", "lek_counts
 _STALE_MEDIAN = 0.05
 
 
-def protect_inputs(file: ParameterFile, groups: PathLike | None, output: PathLike) -> None:
-    """Refuse a folder in which a result would replace a file that the run reads."""
-    parameters = file.parameters
-    names = [getattr(p, rate).draws for p in parameters.populations.values() for rate in FITTED_RATES]
-    names += [file.name, *parameters.weather.climate, *parameters.weather.station]
-    written = [_RESOLVED, *(f"{table}.csv" for table in _TABLES)]
-    protect([*map(file.table, filter(None, names)), groups], output, written)
-
-
-def run(
-    ledger: Ledger,
-    file: ParameterFile,
-    release_name: str | None,
-    groups: PathLike | None,
-    asked: Sequence[str],
-    seed: int,
-    progress: Progress,
-) -> Result:
-    check_seed(seed)
-    notes, release, counts, given = Notes(), None, None, file.parameters
+def run(options: Options, context: Context) -> Result:
+    file = load_parameters(options.parameters, replicates=options.replicates)
+    release, counts, given, seed, progress = None, None, file.parameters, options.seed, context.progress
+    context.spare([_RESOLVED, *(f"{table}.csv" for table in _TABLES)], [*_named_files(file), options.groups])
     progress("Reading the inputs", 0.02)
-    if release_name is not None or groups or any(p.leks or p.start_from_leks for p in given.populations.values()):
-        release = ledger.release(release_name)
-        counts = from_release(ledger, release, groups, given, file.name, notes)
+    from_leks = any(p.leks or p.start_from_leks for p in given.populations.values())
+    if options.release is not None or options.groups or from_leks:
+        release, counts = context.release, from_release(context, options.groups, given, file.name)
         file = replace(file, parameters=counts.parameters)
-    inputs, names, skipped = assemble(file, asked, notes)
+    inputs, names, skipped = assemble(file, options.scenarios, context)
     parameters = inputs.parameters
     observed = comparing.observed_growth(parameters, counts.growth if counts else [], seed)
 
     tables = _simulated(inputs, [name for name in names if name not in SOLVED], seed, progress)
     if solved := [name for name in names if name in SOLVED]:
-        tables["required_rates"] = _required(parameters, tables["rates"], solved, notes)
+        tables["required_rates"] = _required(parameters, tables["rates"], solved, context)
     if len(observed):
         tables["observed"] = comparing.beside_model(observed, tables["outcomes"])
-        notes.cautions += _disagreements(tables["observed"])
+        context.cautions += _disagreements(tables["observed"])
     tables["rangewide"] = comparing.rangewide(tables["outcomes"], observed)
     tables |= {"lek_index": counts.index} if counts else {}
     tables = {name: tables[name].round(6) for name in _TABLES if name in tables}
 
-    resolved = _without_paths(parameters)
-    cautions = [*parameter_cautions(parameters), *notes.cautions]
-    result = Result(
-        kind="pva",
+    resolved, files = _without_paths(parameters), context.sources.get("files", [])
+    result = context.result(
         title=f"Population viability of {parameters.species}, {parameters.first_year}-{parameters.last_year}",
         release=release.name if release else None,
-        settings={"parameters": file.source, "files": notes.files, "scenarios": names}
+        inputs={"parameters": file.source, "files": files, "scenarios": names}
         | {name: value for name, value in resolved.items() if name in _SETTINGS | _SECTIONS}
         | {"populations": _use_of_counts(given)},
-        seed=seed,
         summary={
             "species": parameters.species,
             "release_species": release.species if release else None,
@@ -91,16 +72,23 @@ def run(
             "not_run": [{"scenario": name, "lacks": missing} for name, missing in skipped.items()],
         },
         headlines=_headlines(tables, parameters),
-        cautions=list(dict.fromkeys(cautions)),
+        cautions=parameter_cautions(parameters),
         tables=tables,
-        files={},
         packages=("scipy",),
     )
     progress("Drawing the report", 0.9)
-    read = [file.name, *(source["file"] for source in notes.files)]
+    read = [file.name, *(source["file"] for source in files)]
     synthetic = any(name.startswith(SYNTHETIC) for name in read)
-    page = report.page(result, parameters, ledger.is_synthetic(release.deliveries) if release else synthetic)
+    page = report.page(result, parameters, context.synthetic if release else synthetic)
     return replace(result, files={"report.html": page, _RESOLVED: tomli_w.dumps(resolved).encode()})
+
+
+def _named_files(file: ParameterFile) -> list[Path]:
+    """The file and its tables, also those that this run's scenarios do not read."""
+    parameters = file.parameters
+    names = [getattr(p, rate).draws for p in parameters.populations.values() for rate in FITTED_RATES]
+    names += [file.name, *parameters.weather.climate, *parameters.weather.station]
+    return [file.table(name) for name in names if name]
 
 
 def _simulated(inputs: Inputs, names: list[str], seed: int, progress: Progress) -> dict[str, pd.DataFrame]:

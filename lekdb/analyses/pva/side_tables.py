@@ -1,7 +1,6 @@
 """The tables that a parameter file names: posterior draws, station weather and climate runs."""
 
 import unicodedata
-from dataclasses import dataclass, field
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -9,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from lekdb.analyses.leknames import some
+from lekdb.analyses.notes import Notes
 from lekdb.analyses.pva.method.scenarios import Climate, Inputs
 from lekdb.analyses.pva.method.weather import yearly_covariate
 from lekdb.analyses.pva.parameter_file import ParameterFile, validated
 from lekdb.analyses.pva.parameters import FITTED_RATES, Viability
 from lekdb.files.cells import plain
-from lekdb.files.usertable import Source, UserTable, read_table
+from lekdb.files.usertable import UserTable
 from lekdb.model.errors import DataError
 
 RUN_KEYS = ["population", "pathway", "run"]
@@ -22,14 +22,6 @@ _SYNONYMS = {"population": ("ecoregion",), "pathway": ("rcp",), "run": ("model r
 # These limits catch Fahrenheit, kelvin and codes such as -9999.
 _DAILY = {"tmax_c": (-70, 60), "tmin_c": (-70, 60), "precip_cm": (0, 200), "precip_mm": (0, 2000)}
 _FEWEST_STATION_YEARS = 3
-
-
-@dataclass
-class Notes:
-    """What reading the inputs leaves for the result."""
-
-    cautions: list[str] = field(default_factory=list)
-    files: list[Source] = field(default_factory=list)
 
 
 def folded(name: str) -> str:
@@ -52,11 +44,11 @@ def read_draws(file: ParameterFile, notes: Notes) -> dict[tuple[str, str], pd.Da
     for key, population in file.parameters.populations.items():
         for rate in FITTED_RATES:
             if name := getattr(population, rate).draws:
-                table = read_table(file.table(name), {"intercept": ("b0",), "sigma": (), **covariates}, covariates)
+                columns = {"intercept": ("b0",), "sigma": (), **covariates}
+                table = notes.table("files", file.table(name), columns, covariates, many=True)
                 found[key, rate] = pd.DataFrame(
                     {c: table.numbers(c, low=0 if c == "sigma" else -100, high=100) for c in table.columns}
                 )
-                notes.files.append(table.source)
                 if unused := list(table.others()):
                     notes.cautions.append(
                         f"{table.where}: {some(unused)} not used. A slope's column must be named under [covariates]."
@@ -70,8 +62,8 @@ def read_weather(file: ParameterFile, names: list[str], keys: list[str], notes: 
     optional = dict.fromkeys(["year", "date", *parameters.covariates, *_DAILY], ())
     parts, days = [], []
     for name in names:
-        table = read_table(file.table(name), {key: _SYNONYMS[key] for key in keys} | optional, optional)
-        notes.files.append(table.source)
+        columns = {key: _SYNONYMS[key] for key in keys} | optional
+        table = notes.table("files", file.table(name), columns, optional, many=True)
         rows = _labels(table, keys, parameters)
         if "date" in table:
             days.append(_days(table, rows))

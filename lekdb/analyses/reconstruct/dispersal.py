@@ -1,19 +1,18 @@
 """The units as a metapopulation: who moves where, and the joint projection."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from itertools import permutations
 
 import numpy as np
 import pandas as pd
 
 from lekdb.analyses.leknames import some
+from lekdb.analyses.notes import Notes
 from lekdb.analyses.reconstruct.method import metapopulation
 from lekdb.analyses.reconstruct.method.models import DENSITY_FORMS
 from lekdb.analyses.reconstruct.method.unit import Unit
-from lekdb.analyses.reconstruct.settings import Settings
+from lekdb.analyses.reconstruct.options import Settings
 from lekdb.files.settings import PathLike
-from lekdb.files.usertable import Source, read_table
 from lekdb.model.errors import DataError, UsageError
 
 _COLUMNS = {
@@ -24,17 +23,12 @@ _COLUMNS = {
 }
 
 
-@dataclass(frozen=True)
-class Dispersal:
-    rates: pd.DataFrame
-    """The yearly fraction that moves from the unit of the row to that of the column."""
-    source: Source
-    cautions: list[str]
+def read_dispersal(path: PathLike, units: Collection[str], settings: Settings, notes: Notes) -> pd.DataFrame:
+    """The yearly fraction that moves from the unit of the row to that of the column.
 
-
-def read_dispersal(path: PathLike, units: Collection[str], settings: Settings) -> Dispersal:
-    """From a table of from, to, and either rate or links. A pair that is not listed exchanges no birds."""
-    table = read_table(path, _COLUMNS, optional=("rate", "links"))
+    From a table of from, to, and either rate or links. A pair that is not listed exchanges no birds.
+    """
+    table = notes.table("dispersal", path, _COLUMNS, optional=("rate", "links"))
     if ("rate" in table) == ("links" in table):
         raise DataError(f"{table.where} needs one column headed 'rate' or 'links', and not both. Add or delete one.")
     names = pd.Index(sorted(units))
@@ -66,7 +60,7 @@ def read_dispersal(path: PathLike, units: Collection[str], settings: Settings) -
             f"{table.where}: the rates out of {leaving.idxmax()!r} add up to {leaving.max():g}. "
             "They must add up to a fraction from 0 to 1."
         )
-    return Dispersal(rates, table.source, table.cautions)
+    return rates
 
 
 def _members(units: Mapping[str, Unit], settings: Settings, cautions: list[str]) -> dict[str, Unit]:
@@ -116,7 +110,7 @@ def _by_nearness(leks: pd.DataFrame, names: list[str], settings: Settings, cauti
 def metapopulation_tables(
     units: Mapping[str, Unit],
     leks: pd.DataFrame,
-    given: Dispersal | None,
+    given: pd.DataFrame | None,
     settings: Settings,
     seed: int,
     cautions: list[str],
@@ -125,7 +119,7 @@ def metapopulation_tables(
     if not (members := _members(units, settings, cautions)):
         return {}
     names, start_year = list(members), next(iter(members.values())).last_year
-    rates = _by_nearness(leks, names, settings, cautions) if given is None else given.rates.loc[names, names].to_numpy()
+    rates = _by_nearness(leks, names, settings, cautions) if given is None else given.loc[names, names].to_numpy()
     history = np.column_stack([unit.history(settings) for unit in members.values()])
     horizons, thresholds = settings.horizons, settings.metapopulation_thresholds
     i, j = np.array(list(permutations(range(len(names)), 2))).T

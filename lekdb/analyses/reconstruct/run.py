@@ -3,70 +3,53 @@
 import zlib
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from lekdb.analyses.context import Context
 from lekdb.analyses.leknames import some
 from lekdb.analyses.reconstruct import report
 from lekdb.analyses.reconstruct.admission import Admitted, Ruled, admit, under_rules
 from lekdb.analyses.reconstruct.dispersal import metapopulation_tables, read_dispersal
 from lekdb.analyses.reconstruct.method.unit import Unit, analyse, capacity_table, model_table, persistence_tables
-from lekdb.analyses.reconstruct.settings import Settings
+from lekdb.analyses.reconstruct.options import Options, Settings
 from lekdb.analyses.reconstruct.units import choose_level, find_units
-from lekdb.analyses.results import Result, check_seed
-from lekdb.files.settings import PathLike
+from lekdb.analyses.results import Result
 from lekdb.model.documents import Release
 from lekdb.model.errors import UsageError
 from lekdb.model.frames import as_dicts
 from lekdb.model.progress import Progress
-from lekdb.model.rules import RuleSet
 from lekdb.model.years import Years
 from lekdb.report.page import counted
-from lekdb.store.journal import Ledger
 
 # With more units than this, the rest are left to units.csv and the report.
 _TOLD = 12
 _WHOLE_NUMBERS = ["males_counted", "active_leks", "paired_males", "paired_next"]
 
 
-@dataclass(frozen=True)
-class Request:
-    """The arguments of `Database.reconstruct`."""
-
-    release: str | None
-    rules: PathLike | RuleSet
-    units: str | None
-    groups: PathLike | None
-    years: Years | None
-    dispersal: PathLike | None
-    seed: int
-    settings: Settings
-
-
-def run(ledger: Ledger, request: Request, progress: Progress) -> Result:
-    release, settings = ledger.release(request.release), request.settings
-    level = choose_level(request.units, request.groups)
-    check_seed(request.seed)
-    if request.dispersal is not None and level == "all":
+def run(options: Options, context: Context) -> Result:
+    release, progress, cautions = context.release, context.progress, context.cautions
+    level = choose_level(options.units, options.groups)
+    if options.dispersal is not None and level == "all":
         raise UsageError("--dispersal is between units, and the whole release is one. Add --units or --groups.")
 
     progress("Admitting the counts", 0.0)
-    ruled = under_rules(ledger, release, request.rules, request.years)
-    grouping = find_units(ledger, release, ruled, level, request.groups)
-    names = sorted(grouping.of_lek.unique())
-    dispersal = None if request.dispersal is None else read_dispersal(request.dispersal, names, settings)
-    admitted = admit(ruled, grouping.of_lek, request.years, release.as_of, settings.lek_margin_years)
+    ruled = under_rules(context.ledger, release, options.rules, options.years)
+    unit_of_lek = find_units(context, ruled, level, options.groups)
+    names = sorted(unit_of_lek.unique())
+    dispersal = None if options.dispersal is None else read_dispersal(options.dispersal, names, options, context)
+    admitted = admit(ruled, unit_of_lek, options.years, release.as_of, options.lek_margin_years)
     peaks = admitted.peaks
     first, last = int(peaks["year"].min()), int(peaks["year"].max())
-    if settings.base_year and not first <= settings.base_year <= last:
+    if options.base_year and not first <= options.base_year <= last:
         raise UsageError(
-            f"base_year must be from {first} to {last}, the years with counts (found {settings.base_year})."
+            f"base_year must be from {first} to {last}, the years with counts (found {options.base_year})."
         )
 
-    units = {str(name): analyse(counts, settings) for name, counts in peaks.groupby("unit")}
-    tables = _unit_tables(units, settings, request.seed, progress)
+    units = {str(name): analyse(counts, options) for name, counts in peaks.groupby("unit")}
+    tables = _unit_tables(units, options, options.seed, progress)
     if level == "state":
         tables = {name: frame.assign(state=frame["unit"]) for name, frame in tables.items()}
     leks = ruled.leks[ruled.leks["lek_id"].isin(peaks["lek_id"])]
@@ -75,26 +58,16 @@ def run(ledger: Ledger, request: Request, progress: Progress) -> Result:
     ]
     tables["admission"] = admitted.table
 
-    cautions = grouping.cautions + (dispersal.cautions if dispersal else [])
-    cautions += _admission_cautions(release, ruled, admitted, grouping.of_lek, request.years)
-    cautions += _unit_cautions(units, last, settings)
+    cautions += _admission_cautions(release, ruled, admitted, unit_of_lek, options.years)
+    cautions += _unit_cautions(units, last, options)
     progress("Projecting the metapopulation", 0.7)
-    located = leks.assign(unit=leks["lek_id"].map(grouping.of_lek))
-    tables |= metapopulation_tables(units, located, dispersal, settings, request.seed, cautions)
+    located = leks.assign(unit=leks["lek_id"].map(unit_of_lek))
+    tables |= metapopulation_tables(units, located, dispersal, options, options.seed, cautions)
 
-    files = {"groups": grouping.source, "dispersal": dispersal and dispersal.source}
-    result = Result(
-        kind="reconstruct",
+    used = {"units": level, "years": list(admitted.years), "rules": ruled.rules.model_dump(mode="json")}
+    result = context.result(
         title=f"Population reconstruction of {release.name}",
-        release=release.name,
-        settings=settings.model_dump(mode="json")
-        | {
-            "units": level,
-            "years": list(admitted.years),
-            "rules": ruled.rules.model_dump(mode="json"),
-            "files": {name: source for name, source in files.items() if source},
-        },
-        seed=request.seed,
+        inputs=used | {"files": context.sources},
         summary={
             "rules": ruled.rules.name,
             "rules_reapplied": ruled.reapplied,
@@ -108,13 +81,11 @@ def run(ledger: Ledger, request: Request, progress: Progress) -> Result:
         headlines=_headlines(release, ruled, tables),
         cautions=cautions + list(report.STANDING_CAUTIONS),
         tables=tables,
-        files={},
         packages=["pandas"],
     )
     progress("Writing the reports", 0.9)
-    synthetic = ledger.is_synthetic(release.deliveries)
     states = {f"report_{state}.html": [state] for state in units} if level == "state" else {}
-    return replace(result, files=report.pages(result, synthetic, states), states=states)
+    return replace(result, files=report.pages(result, context.synthetic, states), states=states)
 
 
 def _unit_tables(

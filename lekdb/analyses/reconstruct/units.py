@@ -1,28 +1,15 @@
 """The population or zone of each lek."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import pandas as pd
 
-from lekdb.analyses.groups import computed_groups, read_groups
+from lekdb.analyses.context import Context
+from lekdb.analyses.groups import read_groups
 from lekdb.analyses.reconstruct.admission import Ruled
 from lekdb.files.settings import PathLike
-from lekdb.model.documents import Release
 from lekdb.model.errors import UsageError
 from lekdb.model.frames import site_keys
-from lekdb.releases.datasets import table
-from lekdb.store.journal import Ledger
 
 LEVELS = ("all", "state", "neighborhood", "climate")
-
-
-@dataclass(frozen=True)
-class Units:
-    of_lek: pd.Series
-    """By lek id, for the leks that have one."""
-    cautions: list[str]
-    source: dict[str, Any] | None
 
 
 def choose_level(level: str | None, groups: PathLike | None) -> str:
@@ -34,15 +21,15 @@ def choose_level(level: str | None, groups: PathLike | None) -> str:
     return chosen
 
 
-def find_units(ledger: Ledger, release: Release, ruled: Ruled, level: str, groups: PathLike | None) -> Units:
+def find_units(context: Context, ruled: Ruled, level: str, groups: PathLike | None) -> pd.Series:
+    """By lek id, for the leks that have one."""
     leks = ruled.leks.set_index("lek_id")
     if level in ("all", "state"):
-        return Units(leks["state"] if level == "state" else pd.Series("all", leks.index, dtype="str"), [], None)
+        return leks["state"] if level == "state" else pd.Series("all", leks.index, dtype="str")
     if groups is not None:
-        given = read_groups(groups, ruled.leks, ruled.sites)
-        return Units(given.frame.set_index("lek_id")[level], given.cautions, given.source)
+        return context.used("groups", read_groups(groups, ruled.leks, ruled.sites)).frame.set_index("lek_id")[level]
     # Clusters hold the release's own leks. Other rules may merge sites otherwise, so the sites carry them over.
-    clusters, own = computed_groups(ledger, release), table(ledger, release, "sites")
+    clusters, own = context.groups(None), context.sites
     of_site = own["lek_id"].map(clusters.frame.set_index("lek_id")[level]).set_axis(site_keys(own))
     sites = ruled.sites.assign(unit=site_keys(ruled.sites).map(of_site)).sort_values("main", ascending=False)
-    return Units(sites.groupby("lek_id")["unit"].first().dropna(), clusters.cautions, clusters.source)
+    return sites.groupby("lek_id")["unit"].first().dropna()

@@ -1,6 +1,5 @@
 """An export of several files: a folder or a zip archive, with a Frictionless descriptor."""
 
-import hashlib
 import json
 import secrets
 import shutil
@@ -16,6 +15,7 @@ import pandas as pd
 from lekdb.exports.package import Exported, field_type
 from lekdb.files.writers.atomic import replacing, unwritable
 from lekdb.files.writers.formats import FORMATS, write_csv
+from lekdb.files.writers.guard import checksum
 from lekdb.model.errors import UsageError
 
 DESCRIPTOR = "datapackage.json"
@@ -93,8 +93,7 @@ def write_bundle(bundle: Bundle, path: Path, about: dict[str, Any]) -> Exported:
 
 
 def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()}"
+    return f"sha256:{checksum(path)}"
 
 
 def _written(file: Table | Text, path: Path) -> dict[str, Any]:

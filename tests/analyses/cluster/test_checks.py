@@ -6,7 +6,7 @@ import pytest
 
 from lekdb.analyses.cluster.method.climate import climate_slopes, mean_slopes, steepest_level
 from lekdb.analyses.cluster.method.closure import closure, smallest_closed_level
-from lekdb.analyses.cluster.settings import Settings
+from lekdb.analyses.cluster.options import Settings
 from lekdb.analyses.results import Result, store_result
 from lekdb.model.errors import DataError, UsageError
 from tests.analyses.cluster.ground import csv, degrees, release, row_of

@@ -9,7 +9,7 @@ import pytest
 from lekdb.analyses.cluster.method.hierarchy import coordinate_values, nested_levels
 from lekdb.analyses.cluster.method.skater import components, skater
 from lekdb.analyses.cluster.method.tree import delaunay_edges, spanning_tree
-from lekdb.analyses.cluster.settings import PUBLISHED_LEVELS, Settings
+from lekdb.analyses.cluster.options import PUBLISHED_LEVELS, Settings
 
 
 @pytest.mark.reference

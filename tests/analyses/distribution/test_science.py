@@ -12,7 +12,7 @@ from lekdb.analyses.distribution.method import trends
 from lekdb.analyses.distribution.method.grid import Grid
 from lekdb.analyses.distribution.method.surface import gaussian_sum, isopleths, kernel_index, quartic_sum, within
 from lekdb.analyses.distribution.method.weights import filled, mean_weights
-from lekdb.analyses.distribution.settings import Settings
+from lekdb.analyses.distribution.options import Settings
 from tests.helpers import ROOT
 
 CASES = pd.read_csv(ROOT / "tests/reference/bistate_cases.csv", encoding="utf-8")

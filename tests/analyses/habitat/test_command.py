@@ -161,3 +161,11 @@ def test_the_example_needs_nothing_and_stores_nothing(db):
     }
     stream = pd.read_csv("out/coefficients.csv").query("model == 'summer' and covariate == 'stream'")
     assert stream["coefficient"].item() == pytest.approx(2.5, abs=0.5)
+
+
+def test_a_map_does_not_replace_a_raster_that_it_is_made_from(db, world):
+    content = world[1]["rasters"]["sagebrush"].read_bytes()
+    Path("hsi_spring.tif").write_bytes(content)
+    with pytest.raises(LekdbError, match=r"hsi_spring\.tif, which is an input"):
+        db.habitat(".", **world[1] | {"rasters": {"sagebrush": "hsi_spring.tif"}})
+    assert Path("hsi_spring.tif").read_bytes() == content

@@ -10,7 +10,7 @@ from lekdb.analyses.habitat import grid as grids
 from lekdb.analyses.habitat.covariates import open_covariates
 from lekdb.analyses.habitat.example import CRS, NORTH, WEST
 from lekdb.analyses.habitat.grid import Window
-from lekdb.analyses.habitat.settings import Settings
+from lekdb.analyses.habitat.options import Settings
 from lekdb.analyses.notes import Notes
 from lekdb.files.writers.layers import geopackage
 from lekdb.files.writers.rasters import geotiff_file

@@ -14,7 +14,7 @@ from lekdb.analyses.habitat.method.mixed import Fit, NoModel, eliminate, fit_mix
 from lekdb.analyses.habitat.method.occupancy import occupied_ratio, selected_habitat
 from lekdb.analyses.habitat.method.points import random_points, used_by
 from lekdb.analyses.habitat.method.screen import aic_rises, screen
-from lekdb.analyses.habitat.settings import MODELS, Settings
+from lekdb.analyses.habitat.options import MODELS, Settings
 from tests.helpers import ROOT
 
 with (ROOT / "tests/reference/bistate_cases.csv").open(encoding="utf-8", newline="") as file:

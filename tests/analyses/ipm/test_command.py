@@ -7,7 +7,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from lekdb.files.fieldtables import LAYOUTS
+from lekdb.analyses.ipm.field_tables import LAYOUTS
+from lekdb.analyses.registry import ANALYSES
+from lekdb.analyses.runner import load_options
 from lekdb.model import extras
 from tests.analyses.ipm.test_fieldwork import CLEAN
 from tests.helpers import cli, counts_text, deliver, write
@@ -52,12 +54,12 @@ def test_an_uncounted_subpopulation_is_blank_not_zero(released):
 
 
 def test_trend_results_are_expanded(released):
-    from lekdb.analyses.results import Result
+    from lekdb.analyses.results import Result, store_result
 
     assert "Run `lekdb trend` first" in cli("ipm", "--expand", "trend", "-o", "out").err
     medians = released.dataset("trend")[["lek_id", "year"]].assign(median=40.0, count=30)
     stored = Result("trend", "t", "r1", {}, 1, {"converged": False}, [], [], {"lek_abundance": medians}, {})
-    released._analyse(lambda ledger: stored, None, False, None)
+    store_result(released._store, released._ledger(), stored, "test")
     result = released.expand_males("trend", settings=write("s.toml", EXACT))
     assert result.summary["abundance"]["birds"] == pytest.approx(3 * 40 * 7.5, rel=1e-3)
     assert "trend-1 did not converge" in " ".join(result.cautions)
@@ -115,3 +117,15 @@ def test_inputs_that_cannot_be_fitted_are_refused_with_the_remedy(released):
     assert "which is an input" in refusal("--groups", write("out/membership.csv", "lek,group\nA,North\n"))
     added = write("added.csv", "lek,year,males\nZ,2012,5\n")
     assert "row 2, column 'lek'" in refusal("--groups", "groups.csv", "--additions", added)
+
+
+def test_the_settings_of_a_fit_serve_the_expansion_too():
+    expand = ("ipm", "--example", "--expand", "counts", "-o", "out")
+    assert cli(*expand, "--settings", write("s.toml", "form = 2014\ndensity = false")).code == 0
+    assert "fits no model" in cli(*expand, "--form", "2014").err
+
+
+def test_draws_replace_only_that_setting_of_the_sampler():
+    options = load_options(ANALYSES["ipm"], {"example": True, "draws": 30}, {"sampling": {"draws": 99, "chains": 2}})
+    recorded = options.settings()
+    assert (recorded["sampling"]["draws"], recorded["sampling"]["chains"], "draws" in recorded) == (30, 2, False)

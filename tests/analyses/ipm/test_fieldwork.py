@@ -6,12 +6,13 @@ import pytest
 
 from lekdb.analyses.ipm import inputs
 from lekdb.analyses.ipm.example import simulate
+from lekdb.analyses.ipm.field_tables import LAYOUTS, read_field_table
 from lekdb.analyses.ipm.fieldwork import check
 from lekdb.analyses.ipm.method.field import field_data
+from lekdb.analyses.ipm.options import Settings
 from lekdb.analyses.ipm.run import EXAMPLE
-from lekdb.analyses.ipm.settings import Settings
 from lekdb.analyses.ipm.study import from_example
-from lekdb.files.fieldtables import LAYOUTS, read_field_table
+from lekdb.analyses.notes import Notes
 from lekdb.model.errors import DataError
 from tests.helpers import rows, write
 
@@ -46,7 +47,7 @@ def checked(table=None, row=None, settings=None, **cells):
     for column, value in cells.items():
         frames[table].loc[row - 2, column] = value
     files = {name: write(f"{name}.csv", frame.to_csv(index=False)) for name, frame in frames.items()}
-    tables = {name: read_field_table(path, name) for name, path in files.items()}
+    tables = {name: read_field_table(path, name, Notes()) for name, path in files.items()}
     return check(tables, settings or Settings(), range(2010, 2013))
 
 
@@ -129,7 +130,7 @@ def test_mixed_broods_are_capped_and_third_nests_count_as_second():
 def test_dates_that_could_be_read_two_ways_are_refused():
     text = CLEAN["broods"].splitlines()[0] + "\nB1,N2,05/06/2010,5,07/08/2010,4,no\n"
     with pytest.raises(DataError, match=r"row 2.*month or the day"):
-        read_field_table(write("broods.csv", text), "broods")
+        read_field_table(write("broods.csv", text), "broods", Notes())
 
 
 @pytest.mark.parametrize("saved_as", ["plain files", "one workbook", "a European spreadsheet"])
@@ -150,7 +151,7 @@ def test_a_simulated_study_is_read_back_exactly(saved_as):
             frame = made.tables[name].rename(columns=lambda column: column.replace("_", " ").title())
             frame = frame.replace({"female": "F", "yes": "Y", "Synthetic A": "SYNTHETIC A"})
             frame.to_csv(path, sep=";", index=False, date_format="%d.%m.%Y", encoding="utf-16")
-    found = inputs.read_fieldwork(files, from_example(made, None, Settings()), Settings())
+    found = inputs.read_fieldwork(files, from_example(made, None, Settings(), Notes()), Settings())
     assert set(found.findings["severity"]) <= {"info"}
     read, true = (field_data(records, made.subpopulations, made.years) for records in (found.records, made.records))
     for name in true._fields:
@@ -165,7 +166,9 @@ def test_a_simulated_study_is_read_back_exactly(saved_as):
 def test_a_table_with_no_usable_row_gives_no_records(blank):
     frames = {name: pd.read_csv(io.StringIO(text), dtype=str) for name, text in CLEAN.items()}
     frames[blank[0]][blank[1]] = ""
-    tables = {n: read_field_table(write(f"{n}.csv", frame.to_csv(index=False)), n) for n, frame in frames.items()}
+    tables = {
+        n: read_field_table(write(f"{n}.csv", frame.to_csv(index=False)), n, Notes()) for n, frame in frames.items()
+    }
     records = check(tables, Settings(), range(2010, 2013)).records
     assert records[list(LAYOUTS).index(blank[0])].empty
     assert field_data(records, ["North"], np.arange(2010, 2013)).chicks_lost.sum() == 10 * (blank[0] == "clutches")

@@ -16,8 +16,8 @@ from lekdb.analyses.ipm.method import model
 from lekdb.analyses.ipm.method import posterior as fitting
 from lekdb.analyses.ipm.method.field import field_data, months_at_risk
 from lekdb.analyses.ipm.method.rates import sub_models
+from lekdb.analyses.ipm.options import Settings
 from lekdb.analyses.ipm.run import EXAMPLE
-from lekdb.analyses.ipm.settings import Settings
 from tests.helpers import cli, deliver, write
 
 SHORT = "[sampling]\nchains = 2\nwarmup = 80\ndraws = 100\nextensions = 0\n"

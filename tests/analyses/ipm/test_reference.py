@@ -8,7 +8,7 @@ import pytest
 
 from lekdb.analyses.ipm.method import expansion, growth, projection
 from lekdb.analyses.ipm.method.rates import fecundity
-from lekdb.analyses.ipm.settings import Expansion, Priors
+from lekdb.analyses.ipm.options import Expansion, Priors
 from tests.helpers import ROOT
 
 pytestmark = pytest.mark.reference

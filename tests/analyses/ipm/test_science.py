@@ -6,7 +6,7 @@ from lekdb.analyses.ipm.method import counts, expansion, growth, projection
 from lekdb.analyses.ipm.method.field import months_at_risk
 from lekdb.analyses.ipm.method.process import next_spring, whole_birds
 from lekdb.analyses.ipm.method.rates import fecundity, from_link, level_prior, sub_models, to_link
-from lekdb.analyses.ipm.settings import Counts, Settings
+from lekdb.analyses.ipm.options import Counts, Settings
 
 N = np.nan
 

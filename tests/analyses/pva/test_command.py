@@ -91,3 +91,12 @@ def test_the_manual_names_every_option_and_parameter():
     names = {name for section in (schema, *schema["$defs"].values()) for name in section["properties"]}
     names |= set(re.findall(r"--[a-z-]+", cli("pva", "--help").out)) - {"--help"}
     assert {name for name in names if not re.search(rf"(?<!\w){name}(?!\w)", manual)} == set()
+
+
+def test_a_table_that_this_run_does_not_read_is_not_replaced_either():
+    station = write("observed.csv", "population,year\n")
+    run = cli(
+        "pva", saved({"weather": {"station": ["observed.csv"], "station_years": [2000, 2010]}}), "-o", ".", *QUICK
+    )
+    assert "observed.csv, which is an input" in run.err
+    assert station.read_text(encoding="utf-8") == "population,year\n"

@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 import lekdb
+from lekdb.analyses.notes import Notes
 from lekdb.analyses.reconstruct.dispersal import read_dispersal
-from lekdb.analyses.reconstruct.settings import Settings
+from lekdb.analyses.reconstruct.options import Settings
 from tests.analyses.reconstruct.simulated import growing_effort, slope, visits_text
 from tests.helpers import cli, rows, write
 
@@ -122,7 +123,7 @@ def test_a_unit_that_has_died_out_or_has_one_year_gets_no_forecast(tmp_path):
     ],
 )
 def test_dispersal_from_a_table(text, settings, rates):
-    found = read_dispersal(write("d.csv", text), ["WY", "MT"], Settings(**settings)).rates
+    found = read_dispersal(write("d.csv", text), ["WY", "MT"], Settings(**settings), Notes())
     assert [found.at["MT", "WY"], found.at["WY", "MT"]] == rates
 
 

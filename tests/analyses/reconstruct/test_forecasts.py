@@ -7,7 +7,7 @@ from lekdb.analyses.reconstruct.method import metapopulation, models
 from lekdb.analyses.reconstruct.method.models import Candidate, Growth, fit_models
 from lekdb.analyses.reconstruct.method.persistence import model_average, probability_below
 from lekdb.analyses.reconstruct.method.unit import analyse, capacity_table
-from lekdb.analyses.reconstruct.settings import Settings
+from lekdb.analyses.reconstruct.options import Settings
 from tests.analyses.reconstruct.simulated import growing_effort
 
 

@@ -5,7 +5,7 @@ import pytest
 from lekdb.analyses.reconstruct.method.index import choose_base_year
 from lekdb.analyses.reconstruct.method.intervals import published_starts
 from lekdb.analyses.reconstruct.method.unit import analyse
-from lekdb.analyses.reconstruct.settings import Settings
+from lekdb.analyses.reconstruct.options import Settings
 from tests.analyses.reconstruct.simulated import growing_effort, slope
 from tests.helpers import rows
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lekdb.analyses.cluster.settings import Settings
+from lekdb.analyses.cluster.options import Settings
 
 
 def hours_stood_for(fixes: pd.DataFrame, longest_gap_hours: float) -> pd.Series:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lekdb.analyses.cluster.method.skater import components, skater
-from lekdb.analyses.cluster.settings import Settings
+from lekdb.analyses.cluster.options import Settings
 from lekdb.geo.plane import Plane
 
 

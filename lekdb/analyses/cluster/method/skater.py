@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from lekdb.analyses.cluster.method.sizes import excess_after_cut
-from lekdb.analyses.cluster.settings import Spread
+from lekdb.analyses.cluster.options import Spread
 
 
 def components(count: int, edges: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from jax.scipy.stats import norm
 from numpyro.infer.hmc import hmc
 from scipy.special import logit
 
-from lekdb.analyses.distribution.settings import Settings
+from lekdb.analyses.distribution.options import Settings
 
 # On arrays this small, XLA's threads spend longer waiting for each other than working. Each chain has one of ours.
 os.environ.setdefault("PJRT_NPROC", "1")

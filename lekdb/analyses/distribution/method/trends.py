@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lekdb.analyses.distribution.settings import Settings
+from lekdb.analyses.distribution.options import Settings
 
 FEWEST_YEARS = 5
 FEWEST_SUBPOPULATIONS = 4

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from lekdb.analyses.habitat.settings import Settings
+from lekdb.analyses.habitat.options import Settings
 
 
 def used_by(model: str, locations: pd.DataFrame, settings: Settings) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from lekdb.analyses.habitat.settings import Settings
+from lekdb.analyses.habitat.options import Settings
 
 _USED_PER_BIRD, _RANDOM_PER_BIRD, _FITTED_SHARE = 2, 20, 0.8
 _FEWEST_TOGETHER, _MOST_TOGETHER = 3, 6

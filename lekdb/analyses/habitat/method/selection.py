@@ -10,7 +10,7 @@ from lekdb.analyses.habitat.method.covariates import Scaling, Variable, scaling_
 from lekdb.analyses.habitat.method.index import class_limits, influence, selection_index, validation_bins
 from lekdb.analyses.habitat.method.mixed import Fit, NoModel, eliminate
 from lekdb.analyses.habitat.method.screen import screen
-from lekdb.analyses.habitat.settings import Settings
+from lekdb.analyses.habitat.options import Settings
 
 GROUPS = ["individual", "site_year"]
 _FEWEST_USED = 20

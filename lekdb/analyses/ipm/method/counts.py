@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lekdb.analyses.ipm.settings import Counts
+from lekdb.analyses.ipm.options import Counts
 
 NEVER_ACTIVE, GAPS = "not active in these years", "too many gaps"
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from lekdb.analyses.ipm.settings import Expansion
+from lekdb.analyses.ipm.options import Expansion
 
 
 class Factors(NamedTuple):

@@ -16,7 +16,7 @@ import numpyro.distributions as dist
 
 from lekdb.analyses.ipm.method.field import FieldData
 from lekdb.analyses.ipm.method.rates import RANDOM_TERMS, SubModel, level_prior, predictors, vital_rates, weak_prior
-from lekdb.analyses.ipm.settings import Settings
+from lekdb.analyses.ipm.options import Settings
 
 FLOOR = 0.01
 """Birds added to each mean and variance, so that an empty lek still has a logarithm."""

@@ -17,7 +17,7 @@ from lekdb.analyses.convergence import diagnose
 from lekdb.analyses.ipm.method import model, sampler
 from lekdb.analyses.ipm.method.field import FieldData
 from lekdb.analyses.ipm.method.rates import SubModel, level_prior, predictors, sub_models, vital_rates
-from lekdb.analyses.ipm.settings import Sampling, Settings
+from lekdb.analyses.ipm.options import Settings
 from lekdb.model.progress import Progress, silent
 
 RHAT, ESS = 1.01, 400
@@ -156,7 +156,8 @@ def fit(
     """Sample until the chains have converged or the extensions are used up. `progress` goes from 0 to 1."""
     models, plan, rng = sub_models(settings, without_data), settings.sampling, np.random.default_rng([seed, 0])
     priors = model.priors(models, settings, counts, field)
-    step = _compiled(models, settings.model_copy(update={"sampling": Sampling()}).model_dump_json())
+    # What does not shape the model, such as the seed, must not cause another compilation.
+    step = _compiled(models, settings.model_dump_json(include=set(Settings.model_fields) - {"sampling"}))
     shared = sum(math.prod(prior.shape()) for name, prior in priors.items() if model.is_shared(name, settings))
     chains = sampler.Chains(step, (counts, field), _starts(priors, settings, counts, rng), shared, rng)
     constrained = jax.jit(

@@ -6,7 +6,7 @@ import numpy as np
 
 from lekdb.analyses.ipm.method.process import next_spring, whole_birds
 from lekdb.analyses.ipm.method.rates import SubModel, predictors, vital_rates
-from lekdb.analyses.ipm.settings import Settings
+from lekdb.analyses.ipm.options import Settings
 
 
 def project(

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logit
 
-from lekdb.analyses.ipm.settings import Settings
+from lekdb.analyses.ipm.options import Settings
 
 AGES = ("yearling", "adult")
 RATES = {

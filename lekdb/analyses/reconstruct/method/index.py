@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lekdb.analyses.paired import paired_counts, ratio_of_sums
-from lekdb.analyses.reconstruct.settings import Limits
+from lekdb.analyses.reconstruct.options import Limits
 
 Z_90 = 1.645
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lekdb.analyses.reconstruct.settings import Noise
+from lekdb.analyses.reconstruct.options import Noise
 
 Form = Literal["exponential", "ricker", "gompertz"]
 DENSITY_FORMS: tuple[Form, ...] = ("gompertz", "ricker")

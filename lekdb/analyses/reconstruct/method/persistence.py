@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from lekdb.analyses.reconstruct.method.models import MAX_LAG, Growth
-from lekdb.analyses.reconstruct.settings import Spread
+from lekdb.analyses.reconstruct.options import Spread
 
 LOG_LIMIT = 200.0
 """ln N is held within this of 0, far beyond any threshold, so that a model that explodes cannot overflow."""

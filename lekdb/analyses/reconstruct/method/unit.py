@@ -12,7 +12,7 @@ from lekdb.analyses.reconstruct.method.index import Break, choose_base_year, cou
 from lekdb.analyses.reconstruct.method.intervals import interval_statistics, yearly_statistics
 from lekdb.analyses.reconstruct.method.models import Fit
 from lekdb.analyses.reconstruct.method.persistence import model_average, probability_below
-from lekdb.analyses.reconstruct.settings import Settings
+from lekdb.analyses.reconstruct.options import Settings
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,21 @@
-"""The settings of the integrated model: one for each gap in the reports, and the constants that they borrow."""
+"""The integrated model's files, a setting for each gap in the reports, and the constants that they borrow."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from lekdb.analyses.options import File, SeededOptions, Years, option
 from lekdb.model.base import Model
+from lekdb.model.errors import UsageError
 
 Term = Literal["age", "site", "year", "site_year", "hen", "density"]
 FittedRate = Literal["s", "ns1", "ns2", "c1", "c2", "h", "np2", "cs"]
 Part = Literal["s", "ns", "c", "h", "np2", "cs"]
 Share = Annotated[float, Field(gt=0, le=1)]
 BetaShapes = tuple[PositiveFloat, PositiveFloat]
+Draws = Annotated[int, Field(ge=20)]
+_FIELD_TABLES = ("birds", "nests", "clutches", "broods")
 
 
 class Belief(Model):
@@ -88,7 +93,7 @@ class Expansion(Model):
 class Sampling(Model):
     chains: int = Field(4, ge=2, le=16)
     warmup: int = Field(250, ge=50)
-    draws: int = Field(1000, ge=20)
+    draws: Draws = 1000
     """For each chain."""
     extensions: int = Field(3, ge=0)
     """How often `draws` more are taken while the chains have not converged."""
@@ -96,8 +101,8 @@ class Sampling(Model):
 
 
 class Settings(Model):
-    form: Literal[2018, 2014] = 2018
-    density: bool = True
+    form: Literal[2018, 2014] = option(2018, "2018|2014", "By lek, or by subpopulation mean.")
+    density: bool = option(True, "", "Chick survival ignores last year's males.")
     effects: dict[Part, list[Term]] = Field(default_factory=dict)
     """In place of the form's own terms for a rate."""
     renesting_needs_first_nest: bool = False
@@ -115,3 +120,48 @@ class Settings(Model):
             if "hen" in terms and part != "ns":
                 raise ValueError(f"effects.{part}: only nest survival (ns) can have a hen effect")
         return self
+
+
+class Options(Settings, SeededOptions):
+    groups: File | None = option(None, "FILE", "Each lek's subpopulation. Default: its state.", common=True)
+    years: Years = option(None, "A:B", "From one trough to another. Default: the last 11.", common=True)
+    birds: File | None = option(None, "FILE", "Marked birds, one row for each transmitter.", common=True)
+    nests: File | None = option(None, "FILE", "Their nests, one row for each attempt.", common=True)
+    clutches: File | None = option(None, "FILE", "Eggs laid and hatched, if not columns of the nests.", common=True)
+    broods: File | None = option(None, "FILE", "Counts of chicks.", common=True)
+    additions: File | None = option(None, "FILE", "Males brought in: lek, year and males.")
+    draws: Draws | None = option(None, "N", "Draws in each of 4 chains. Default: 1000, and more if needed.")
+    skip_impossible: bool = option(False, "", "Leave impossible field records out, and go on.")
+    expand: str | None = option(
+        None, "SOURCE", "Fit nothing: give all birds from counts, trend or a trend result's id."
+    )
+    example: bool = option(False, "", "Run on a synthetic study, with no store or input.")
+
+    @property
+    def field_tables(self) -> dict[str, File]:
+        return {name: path for name in _FIELD_TABLES if (path := getattr(self, name)) is not None}
+
+    @classmethod
+    def check_given(cls, given: Mapping[str, Any]) -> None:
+        # One settings file serves both the fit and the expansion.
+        fitting = {*_FIELD_TABLES, "additions", "form", "density", "draws"} & set(given)
+        if "expand" in given and (fitting or given.get("skip_impossible")):
+            raise UsageError("--expand fits no model. Leave out the field tables and the model's options, or --expand.")
+
+    @model_validator(mode="after")
+    def _can_run(self) -> Self:
+        if self.expand is not None:
+            if self.example and (self.release or self.groups or self.expand != "counts"):
+                raise UsageError("The example has only its own counts. Use --expand counts, with no release or groups.")
+            return self
+        if self.example and (self.field_tables or self.release or self.groups or self.additions):
+            raise UsageError("The example has its own leks and birds. Leave out --example, or your release and files.")
+        if not (self.example or self.field_tables or self.priors.rates):
+            raise UsageError(
+                "Give the field tables: --birds, --nests, --clutches and --broods. `lekdb ipm --templates DIR` writes "
+                "blank ones, `--example` runs on synthetic ones, and `--expand counts` needs none."
+            )
+        if self.additions is not None and self.form != 2018:
+            raise UsageError("--additions are to leks, which only the 2018 form has. Leave out one or the other.")
+        sampling = self.sampling.model_copy(update={"draws": self.draws or self.sampling.draws})
+        return self.model_copy(update={"sampling": sampling})

@@ -1,4 +1,4 @@
-"""The levels of the hierarchy, and each reading of the method that could be made otherwise."""
+"""The levels of the hierarchy, each reading of the method that could be made otherwise, and the optional files."""
 
 import math
 from itertools import pairwise
@@ -6,6 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
+from lekdb.analyses.options import BaseOptions, File, Files, option
 from lekdb.model.base import Model
 from lekdb.model.vocabulary import STATUSES
 
@@ -33,13 +34,15 @@ PUBLISHED_LEVELS = tuple(
 class Settings(Model):
     statuses: tuple[str, ...] = Field(("active", "pending_new"), min_length=1)
     levels: tuple[Level, ...] = Field(PUBLISHED_LEVELS, min_length=1)
-    neighborhood_level: PositiveInt = 2
-    climate_level: PositiveInt = 13
+    neighborhood_level: PositiveInt = option(2, "N", "The level of the neighborhood clusters.")
+    climate_level: PositiveInt = option(13, "N", "The level of the climate clusters.")
 
     spread: Spread = "squares"
     look_ahead: bool = True
     coordinate_scale: Literal["common", "separate"] = "common"
-    radii_m: tuple[PositiveFloat, ...] = Field((3200,), min_length=1)
+    radii_m: tuple[PositiveFloat, ...] = option(
+        (3200,), "METRES", "The radius for --raster.", flag="radius", many=True, min_length=1
+    )
 
     follow_paths: bool = False
     raster_margin_km: PositiveFloat = 25
@@ -72,3 +75,17 @@ class Settings(Model):
                 if (getattr(upper, name) or math.inf) < (getattr(lower, name) or math.inf):
                     raise ValueError(f"level {number}: {name} cuts more than at the level below, so they cannot nest")
         return self
+
+
+class Options(Settings, BaseOptions):
+    resistance: File | None = option(None, "RASTER", "Join leks by least-cost paths over this surface.")
+    roads: File | None = option(None, "LINES", "Roads with their daily traffic (aadt).")
+    edges: File | None = option(None, "TABLE", "Edges to add or remove: from, to, action.")
+    apart: File | None = option(None, "FILE", "Groups that stay apart: lek and group, or polygons.")
+    covariates: File | None = option(None, "TABLE", "A row for each lek, a column for each covariate.")
+    rasters: Files = option((), "RASTER", "A covariate to average around leks.", flag="raster", many=True)
+    groups: File | None = option(None, "FILE", "Your own clusters, as a table or polygons.")
+    boundary: File | None = option(None, "POLYGONS", "Clip to this. Default: 10 km around the leks.")
+    telemetry: File | None = option(None, "TABLE", "Birds' locations, for the closure check.")
+    precipitation: File | None = option(None, "TABLE", "June-August totals by lek and year, for the climate check.")
+    growth: File | None = option(None, "TABLE", "Draws of lek growth, for the climate check.")

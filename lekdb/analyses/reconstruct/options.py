@@ -1,10 +1,12 @@
-"""Each number of the method, and each reading of it that could be made otherwise."""
+"""Each number of the method, each reading of it that could be made otherwise, and what it is run on."""
 
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from lekdb.analyses.options import File, SeededOptions, Years, option
 from lekdb.model.base import Model
+from lekdb.model.rules import RuleSet
 
 
 def _within(low: float, high: float) -> BeforeValidator:
@@ -34,7 +36,7 @@ class Settings(Model):
     interval_starts: Annotated[tuple[Year, ...], _ASCENDING] | None = None
 
     keep_zero_pairs: bool = True
-    base_year: Year | None = None
+    base_year: Year | None = option(None, "YEAR", "Default: of the last three, the one with most leks counted.")
     base_window_years: Annotated[int, _within(0, 50)] = 2
     limits: Limits = "lognormal"
 
@@ -42,7 +44,7 @@ class Settings(Model):
     min_rates: Annotated[int, _within(4, 200)] = 9
     warn_rates: Annotated[int, _within(0, 200)] = 20
 
-    paths: Annotated[int, _within(100, 10_000_000)] = 100_000
+    paths: Annotated[int, _within(100, 10_000_000)] = option(100_000, "N", "Paths for each model.")
     horizons: Annotated[tuple[Horizon, ...], Field(min_length=1), _ASCENDING] = (30, 100)
     thresholds: Annotated[tuple[Males, ...], Field(min_length=1), _ASCENDING] = (20, 200)
     noise: Noise = "unbiased"
@@ -57,3 +59,15 @@ class Settings(Model):
     link_km: Annotated[float, _within(0, 200)] = 27
     max_dispersal: Annotated[float, _within(0, 1)] = 0.05
     symmetric_dispersal: bool = True
+
+
+class Options(Settings, SeededOptions):
+    units: str | None = option(
+        None, "LEVEL", "all, state, neighborhood or climate. Default: all; with --groups, neighborhood.", common=True
+    )
+    groups: File | None = option(None, "FILE", "Your own units: a table of lek and group, or polygons.", common=True)
+    rules: File | RuleSet = option(
+        "garton-2011", "TOML", "The rule set that admits counts; `release` for the release's own."
+    )
+    years: Years = option(None, "A:B", "The assessment period. Default: 1965 to the as-of year.", common=True)
+    dispersal: File | None = option(None, "TABLE", "Movement between units: from, to, and rate or links.")

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from lekdb.analyses.notes import Notes
 from lekdb.files.cells import BadCell, is_missing, parse_column, parse_count, plain
-from lekdb.files.dates import Ambiguous, date_order, parse_date, parse_year
+from lekdb.files.dates import parse_date, parse_year
 from lekdb.files.settings import PathLike
-from lekdb.files.usertable import UserTable, read_table
+from lekdb.files.usertable import UserTable
 from lekdb.model.frames import findings, flags
 from lekdb.model.kinds import Kind
 
@@ -115,19 +116,12 @@ class FieldTable:
         self.frame = self.frame[~where]
 
 
-def read_field_table(path: PathLike, name: str) -> FieldTable:
+def read_field_table(path: PathLike, name: str, notes: Notes) -> FieldTable:
     """One of `LAYOUTS`, from a file of its own or from a workbook that has them all."""
     layout = LAYOUTS[name]
     optional = [column for column, about in layout.items() if about.optional]
-    table = read_table(path, {column: about.synonyms for column, about in layout.items()}, optional)
-    # One column of dates may show the order of day and month for the others.
-    dates = [column for column, about in layout.items() if about.holds == "date"]
-    order = None
-    try:
-        order = date_order({text: None for column in dates for text in table.cells(column)})
-    except Ambiguous as doubt:
-        for column in dates:
-            table.refuse(column, table.cells(column) == doubt.text, f"{doubt.cause}. Write dates as 2020-04-15.")
+    table = notes.table(name, path, {column: about.synonyms for column, about in layout.items()}, optional)
+    order = table.date_order(*(column for column, about in layout.items() if about.holds == "date"))
     parsed = {column: _parsed(table, column, about.holds, order) for column, about in layout.items()}
     read = FieldTable(table, pd.DataFrame({column: values for column, (values, _, _) in parsed.items()}))
     bad = pd.Series(False, read.frame.index)

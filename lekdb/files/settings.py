@@ -23,7 +23,7 @@ def read_settings(path: PathLike) -> str:
         content = Path(path).read_bytes()
     except OSError as error:
         raise UsageError(f"{path} cannot be read ({error.strerror}). Check the path.") from None
-    from lekdb.files.readers.decoding import decode
+    from lekdb.files.readers.encodings import decode
 
     try:
         text = decode(str(path), content, None)[0].lstrip("\ufeff")

@@ -4,7 +4,7 @@ import re
 from enum import Enum, auto
 from pathlib import PurePosixPath
 
-from lekdb.files.readers.decoding import wide_encoding
+from lekdb.files.readers.encodings import wide_encoding
 from lekdb.files.readers.grid import SourceFile
 
 

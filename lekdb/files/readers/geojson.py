@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lekdb.files.readers import limits
-from lekdb.files.readers.decoding import decode
+from lekdb.files.readers.encodings import decode
 from lekdb.files.readers.formats import NotATableError
 from lekdb.files.readers.gis import damaged
 from lekdb.files.readers.grid import Reading, SourceFile

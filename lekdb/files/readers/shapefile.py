@@ -5,7 +5,7 @@ import re
 import struct
 from pathlib import PurePosixPath
 
-from lekdb.files.readers.decoding import guess
+from lekdb.files.readers.encodings import guess
 from lekdb.files.readers.formats import NotATableError, is_dbf
 from lekdb.files.readers.gis import damaged, read_layer, scratch_copy
 from lekdb.files.readers.grid import Reading, SourceFile

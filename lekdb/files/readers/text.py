@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 
 from lekdb.files.readers import limits
 from lekdb.files.readers.cells import to_cells
-from lekdb.files.readers.decoding import decode
 from lekdb.files.readers.dialect import BREAK, Dialect, sniff
+from lekdb.files.readers.encodings import decode
 from lekdb.files.readers.grid import Grid, SourceFile
 from lekdb.model.errors import DataError
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from lekdb.files.readers import limits
 from lekdb.files.readers.access import read_access
 from lekdb.files.readers.archives import Allowance, open_zip, unpack
-from lekdb.files.readers.decoding import check_encoding
+from lekdb.files.readers.encodings import check_encoding
 from lekdb.files.readers.formats import DATA_SUFFIXES, Format, NotATableError, detect, suffix
 from lekdb.files.readers.geojson import read_geojson
 from lekdb.files.readers.gis import read_geodatabase, read_geopackage

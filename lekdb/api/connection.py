@@ -5,16 +5,13 @@ from __future__ import annotations
 import getpass
 import os
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from lekdb.files.settings import PathLike, species_name
 from lekdb.model.documents import Event
 from lekdb.model.progress import Progress, silent
 from lekdb.store import open_store
 from lekdb.store.journal import Ledger, read_ledger, transaction
-
-if TYPE_CHECKING:
-    pass
 
 Words = str | Iterable[str] | None
 YearRange = str | int | Sequence[int | None] | None

@@ -46,7 +46,11 @@ class Picture:
 
 def new_axes(width: float = 9, height: float = 2.8) -> Axes:
     """Axes with fixed margins, which draw several times faster than a solved layout."""
-    axes = Figure(figsize=(width, height)).add_axes((0.75 / width, 0.5 / height, 1 - 0.9 / width, 1 - 0.8 / height))
+    margins = (0.75 / width, 0.5 / height, 1 - 0.9 / width, 1 - 0.8 / height)
+    return styled(Figure(figsize=(width, height)).add_axes(margins))
+
+
+def styled(axes: Axes) -> Axes:
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=9)
     return axes
@@ -59,12 +63,17 @@ def picture(figure: Figure, alt: str) -> Picture:
     return Picture("data:image/svg+xml;base64," + base64.b64encode(text.getvalue().encode()).decode(), alt)
 
 
+def with_legend(axes: Axes, alt: str, columns: int = 4, height: float = 0.98) -> Picture:
+    """The figure with a legend above its axes, where it hides no data."""
+    axes.legend(loc="lower left", bbox_to_anchor=(0, height), ncols=columns, frameon=False, fontsize=9, borderaxespad=0)
+    return picture(axes.figure, alt)  # type: ignore[arg-type]
+
+
 def _counting(axes: Axes, x: str, y: str, alt: str) -> Picture:
     axes.set(xlabel=x, ylabel=y)
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 0.98), ncols=3, frameon=False, fontsize=9, borderaxespad=0)
-    return picture(axes.figure, alt)  # type: ignore[arg-type]
+    return with_legend(axes, alt, 3)
 
 
 def effort(counts: pd.DataFrame) -> Picture | None:

@@ -11,7 +11,20 @@ from matplotlib.path import Path
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from lekdb.model.frames import as_dicts
-from lekdb.report.figures import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, Picture, map_axes, new_axes, picture
+from lekdb.report.figures import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    Picture,
+    map_axes,
+    new_axes,
+    picture,
+    with_legend,
+)
 from lekdb.report.page import counted, render
 
 _FILLS = (SKY, ORANGE, GREEN, PINK, "#f0e442", BLUE, RED, GREY)
@@ -53,7 +66,7 @@ def _sizes(levels: pd.DataFrame) -> Picture | None:
     axes.plot(x, levels["median"], "o", color=BLUE, label="Median")
     axes.set(yscale="log", xticks=x, xlabel="Level", ylabel="Leks on the tree")
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    return _finished(axes, "Cluster sizes at each level, against the range sought.")
+    return with_legend(axes, "Cluster sizes at each level, against the range sought.")
 
 
 def _closure(shares: pd.DataFrame) -> Picture | None:
@@ -66,7 +79,7 @@ def _closure(shares: pd.DataFrame) -> Picture | None:
         axes.axhline(some["limit"].iloc[0], color=colour, linestyle=":", label=f"{transmitter} limit")
     axes.set(xticks=shares["level"].unique(), xlabel="Level", ylabel="Outside home cluster", ylim=(0, None))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    return _finished(axes, "The share of birds' locations, or of their time, outside their home cluster.")
+    return with_legend(axes, "The share of birds' locations, or of their time, outside their home cluster.")
 
 
 def _slopes(slopes: pd.DataFrame) -> Picture | None:
@@ -78,12 +91,7 @@ def _slopes(slopes: pd.DataFrame) -> Picture | None:
     axes.vlines(fitted["level"], fitted["lower"], fitted["upper"], color=BLUE, label="95% interval")
     axes.plot(fitted["level"], fitted["slope"], "o", color=BLUE, label="Mean slope")
     axes.set(xticks=slopes["level"], xlabel="Level", ylabel="Slope")
-    return _finished(axes, "The change in lek growth for each unit of log June-August precipitation.")
-
-
-def _finished(axes: Any, alt: str) -> Picture:
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 0.98), ncols=4, frameon=False, fontsize=9, borderaxespad=0)
-    return picture(axes.figure, alt)
+    return with_legend(axes, "The change in lek growth for each unit of log June-August precipitation.")
 
 
 def maps(leks: pd.DataFrame, polygons: pd.DataFrame, neighborhood_level: int, climate_level: int) -> list[Picture]:

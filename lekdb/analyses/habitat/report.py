@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from lekdb.model.frames import as_dicts
-from lekdb.report.figures import BLUE, GREY, ORANGE, SKY, Picture, picture
+from lekdb.report.figures import BLUE, GREY, ORANGE, SKY, Picture, picture, styled
 from lekdb.report.page import render
 
 _CLASSES = {"Non-habitat": "#e4e0d4", "Low": "#bfe0f2", "Moderate": SKY, "High": BLUE}
@@ -29,7 +29,7 @@ def _validation(bins: pd.DataFrame) -> Picture:
     figure = Figure(figsize=(9, height))
     figure.subplots_adjust(0.07, 0.55 / height, 0.99, 1 - 0.6 / height, 0.25, 0.45)
     for number, model in enumerate(models, 1):
-        axes = figure.add_subplot(rows, 3, number)
+        axes = styled(figure.add_subplot(rows, 3, number))
         axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
         for name, colour, marker in (("all", BLUE, "o"), ("held_out", ORANGE, "^")):
             some = bins[(bins["model"] == model) & (bins["tested_on"] == name)]
@@ -40,8 +40,6 @@ def _validation(bins: pd.DataFrame) -> Picture:
                 )
         axes.set_title(_title(model), fontsize=10)
         axes.set(xlabel="Expected, %", ylabel="Observed, %" if number % 3 == 1 else "")
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.tick_params(labelsize=9)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="upper left", ncols=2, frameon=False, fontsize=9)
     return picture(figure, "Locations in ten equal-area bins of selection. A good model's points lie on the line.")
 

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from lekdb.deliveries.verdict import by_kind
 from lekdb.model.frames import as_dicts
-from lekdb.report.figures import BLUE, GREEN, ORANGE, Picture, picture
+from lekdb.report.figures import BLUE, GREEN, ORANGE, Picture, picture, styled
 from lekdb.report.page import percent, render
 
 _MOST_PANELS, _MOST_CASES = 12, 15
@@ -50,10 +50,8 @@ def _panels(titles: list[str]) -> tuple[Figure, Iterator[Axes]]:
     figure.subplots_adjust(0.06, 0.3 / height, 0.985, 1 - 0.3 / height, 0.3, 0.42)
     panels = []
     for number, title in enumerate(titles, 1):
-        axes = figure.add_subplot(down, across, number)
+        axes = styled(figure.add_subplot(down, across, number))
         axes.set_title(title[:32], fontsize=10, loc="left", parse_math=False)
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.tick_params(labelsize=9)
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_locator(MaxNLocator(4))
         panels.append(axes)

@@ -11,7 +11,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
 from lekdb.analyses.pva.parameters import BASELINE, SENSITIVITIES, Viability
 from lekdb.model.frames import as_dicts
-from lekdb.report.figures import BLUE, GREEN, ORANGE, PINK, RED, SKY, Picture, picture
+from lekdb.report.figures import BLUE, GREEN, ORANGE, PINK, RED, SKY, Picture, picture, styled
 from lekdb.report.page import percent, render
 
 _STYLES = [(colour, line) for line in ("-", "--", ":") for colour in (BLUE, ORANGE, GREEN, PINK, RED, SKY)]
@@ -63,7 +63,7 @@ def _population(key: str, tables: dict[str, pd.DataFrame]) -> Picture:
     own = {name: frame[frame["population"] == key] for name, frame in tables.items() if "population" in frame}
     names = own["outcomes"]["scenario"].tolist()
     figure = Figure(figsize=(10.4, 3.2))
-    growth, birds, lasting = (figure.add_axes((left, 0.16, 0.25, 0.66)) for left in (0.085, 0.405, 0.735))
+    growth, birds, lasting = (styled(figure.add_axes((left, 0.16, 0.25, 0.66))) for left in (0.085, 0.405, 0.735))
     for name, (colour, line) in zip(names, cycle(_STYLES)):
         yearly = own["abundance"][own["abundance"]["scenario"] == name]
         birds.plot(yearly["year"], yearly["median"], line, color=colour, label=_plain(name))
@@ -79,8 +79,6 @@ def _population(key: str, tables: dict[str, pd.DataFrame]) -> Picture:
     _growth(growth, own["outcomes"], own.get("observed"))
     for axes, title in ((growth, "Growth (λ)"), (birds, "Birds (log scale)"), (lasting, "Replicates with any birds")):
         axes.set_title(title, fontsize=10, loc="left")
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.tick_params(labelsize=9)
         if axes is not growth:
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
             axes.set_xlabel("Year", fontsize=9)

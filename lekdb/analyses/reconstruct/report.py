@@ -5,11 +5,10 @@ from itertools import cycle
 from typing import Any
 
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from lekdb.model.frames import as_dicts
-from lekdb.report.figures import BLUE, GREY, ORANGE, SKY, Picture, new_axes, picture
+from lekdb.report.figures import BLUE, GREY, ORANGE, SKY, Picture, new_axes, with_legend
 from lekdb.report.page import number, render
 
 STANDING_CAUTIONS = (
@@ -71,11 +70,6 @@ def _unit(row: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> dict[str, 
     }
 
 
-def _finished(axes: Axes, alt: str) -> Picture:
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1.0), ncols=4, frameon=False, fontsize=9, borderaxespad=0)
-    return picture(axes.figure, alt)  # type: ignore[arg-type]
-
-
 def _index(index: pd.DataFrame, years: pd.DataFrame, base_year: int) -> Picture:
     axes = new_axes(9, 3.2)
     axes.set_position((0.1, 0.15, 0.88, 0.75))
@@ -99,7 +93,7 @@ def _index(index: pd.DataFrame, years: pd.DataFrame, base_year: int) -> Picture:
     first, last = (f"{_amount(row['males'])} males in {row['year']}" for row in as_dicts(index.iloc[[0, -1]]))
     told = f"The index runs from {first} to {last}." if len(index) > 1 else f"The index has one year: {last}."
     cut = " The upper limit runs off the figure." if (index["upper90"] > top).any() else ""
-    return _finished(axes, f"{told} The plain total also follows survey effort.{cut}")
+    return with_legend(axes, f"{told} The plain total also follows survey effort.{cut}", height=1)
 
 
 def _risk(risk: pd.DataFrame) -> Picture:
@@ -113,4 +107,4 @@ def _risk(risk: pd.DataFrame) -> Picture:
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda males, _: _amount(males)))
     axes.xaxis.set_minor_formatter(NullFormatter())
-    return _finished(axes, "The chance that the total of all units ever falls below each threshold.")
+    return with_legend(axes, "The chance that the total of all units ever falls below each threshold.", height=1)

@@ -1,7 +1,8 @@
 """Whether Markov chains have converged: Vehtari and others 2021, Bayesian Analysis 16:667-718.
 
 Draws are arrays of chain x draw x anything, and each result has the shape of that anything. The figures are those
-of ArviZ, worked out for many quantities at once. A quantity that is constant or not finite gets NaN.
+of arviz-stats, but worked out for many quantities at once, which is several times faster (benchmarks/convergence.py).
+A quantity that is constant or not finite gets NaN.
 """
 
 from dataclasses import dataclass

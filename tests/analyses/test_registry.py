@@ -13,7 +13,7 @@ import lekdb
 from lekdb.analyses.registry import ANALYSES, register
 from lekdb.analyses.runner import load_options
 from lekdb.schema_files import schema_files
-from tests.helpers import cli, deliver, write
+from tests.helpers import ROOT, cli, deliver, write
 
 each_analysis = pytest.mark.parametrize("analysis", list(ANALYSES.values()), ids=list(ANALYSES))
 OF_ANOTHER_METHOD = {"ipm": {"expand"}}
@@ -43,6 +43,13 @@ def test_a_registered_analysis_is_a_command_whose_result_is_written_and_stored(d
     assert db.result("tally-1").headlines == ["At most 2 in a year."]
     assert cli("tally", "-o", "trial", "--no-store", "--json").json["id"] is None
     assert db.analyse("tally", settings={"fewest_males": 30}).summary == {"most": 1}
+
+
+def test_the_manual_shows_the_analysis_that_is_tested():
+    manual = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    for name in ("__init__.py", "options.py", "run.py"):
+        source = (ROOT / "tests/analyses/tally" / name).read_text(encoding="utf-8")
+        assert f"`{name}`\n\n```python\n{source}```" in manual
 
 
 @pytest.mark.usefixtures("tally")

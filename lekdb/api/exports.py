@@ -13,13 +13,14 @@ from lekdb.files.settings import PathLike
 from lekdb.files.writers.formats import format_of
 from lekdb.model.errors import UsageError
 from lekdb.model.vocabulary import MODEL_EXPORTS
+from lekdb.model.words import words
 from lekdb.model.years import year_range
 from lekdb.releases import datasets
 from lekdb.releases.losses import why_empty
 
 
 def _filters(state: Words, status: Words, years: YearRange, within: PathLike | None) -> datasets.Filters:
-    return datasets.Filters(datasets.words(state), datasets.words(status), year_range(years), within)
+    return datasets.Filters(words(state), words(status), year_range(years), within)
 
 
 class Exports(Connection):
@@ -83,8 +84,8 @@ class Exports(Connection):
         and `max_visits` for `unmarked`.
         """
         if name in MODEL_EXPORTS or groups is not None or fill_zeros or max_visits is not None:
+            from lekdb.exports import model_exports
             from lekdb.exports.models.bundle import check_destination
-            from lekdb.operations import model_exports
 
             model_exports.check(
                 name, wide=wide, groups=groups is not None, fill_zeros=fill_zeros, max_visits=max_visits

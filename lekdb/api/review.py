@@ -13,7 +13,7 @@ from lekdb.deliveries import review
 from lekdb.deliveries.acknowledgements import acknowledge
 from lekdb.model.documents import Correction, Event
 from lekdb.model.errors import UsageError
-from lekdb.releases.datasets import words
+from lekdb.model.words import words
 from lekdb.store import listings
 
 

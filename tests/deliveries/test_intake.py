@@ -42,7 +42,7 @@ def test_replace_append_and_releases_that_never_change(any_db):
     deliver(any_db, counts_text(years=[2015, 2016]).replace("A,2015", "D,2015"), sites=None, append=True)
     assert rows(any_db.deliveries(), "status") == ["replaced", "accepted", "accepted"]
     release = any_db.release("second")
-    assert (release.as_of, release.tally.left_out) == (2016, {"exact duplicate": 2, "no coordinates": 1})
+    assert (release.as_of, release.tally.left_out) == (2016, {"copy of a visit already held": 2, "no coordinates": 1})
     assert rows(any_db.dataset("trend", years="2015:"), "males") == [99, 16, 25, 26, 35, 36]
     assert any_db.export("trend", "t.csv", release="first").path.read_bytes() == before
     assert any_db.release("second") == release
@@ -71,7 +71,7 @@ def test_a_refused_delivery_leaves_the_store_as_it_was(db):
     with pytest.raises(DataError, match=r"15 of the 18 counted site-years.*--append.*--allow-loss"):
         deliver(db, counts_text(years=[2015]), report="refused.html")
     assert Path("lekdb.sqlite").read_bytes() == before
-    assert "Do not accept" in Path("refused.html").read_text(encoding="utf-8")
+    assert "Stopped: much of the history is missing" in Path("refused.html").read_text(encoding="utf-8")
 
 
 def test_losing_history_needs_an_override_which_is_logged(db):
@@ -229,9 +229,9 @@ def test_appended_counts_that_overlap_the_held_ones(db):
     overlapping = (
         "Lek,Year,Date,Time,Males\nA,2015,2015-04-15,06:30,5\nB,2015,,,30\nC,2015,2015-04-15,,35\nC,2016,,,9\n"
     )
-    result = deliver(db, overlapping, None, append=True)
+    result = deliver(db, overlapping, None, append=True, answers={"held-years": "as-written"})
     kinds = ("conflicting_counts", "peaks_repeated", "counts_repeated")
-    assert [cases(result, kind, "row") for kind in kinds] == [[2], [3], [4]]
+    assert [cases(result, kind, "row") for kind in kinds] == [[2], [3], [2, 4]]
 
 
 def test_accepting_an_older_delivery_does_not_quietly_drop_a_later_append(db):

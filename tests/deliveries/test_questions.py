@@ -16,7 +16,7 @@ from tests.helpers import ROOT, cases, cli, deliver, rows, write
 
 CASES = ROOT / "tests/fixtures/cases"
 ANSWERS = {
-    "dates-shifted-1904": "copies=drop-later",
+    "dates-shifted-1904": "copies=drop-earlier",
     "missing-code": "code-999=not-counted",
     "not-visited-zeros": "surveyed-zeros=not-counted",
     "one-name-two-leks": "county-leks=two-leks",
@@ -264,6 +264,6 @@ def test_drafts_find_the_id(db, text, first):
 def test_a_refusal_says_what_was_seen(db):
     with pytest.raises(lekdb.DataError, match=r"(?s)'Year', 'North', 'South'.*a lek for each column.*adapter draft"):
         deliver(db, "Year,North,South\n2018,4,5\n2019,6,7\n", None)
-    lekdb.draft_adapter(write("c.csv", "Colour,Shape\nred,round\n"), "my.toml")
-    with pytest.raises(lekdb.UsageError, match="marked EDIT.*'Colour', 'Shape'"):
+    lekdb.draft_adapter(write("c.csv", "Depth,Width\n1,2\n3,4\n"), "my.toml")
+    with pytest.raises(lekdb.UsageError, match="marked EDIT.*'Depth', 'Width'"):
         db.ingest("WY", "c.csv", adapter="my.toml")

@@ -8,6 +8,7 @@ import pandas as pd
 from lekdb.deliveries.crosswalk.doubts import calendar, cells, clock, counts, overlap, rows
 from lekdb.deliveries.crosswalk.doubts.doubt import Doubt, Option
 from lekdb.deliveries.crosswalk.reading import Reading
+from lekdb.files.cells import plain
 from lekdb.model.adapter import Answer
 from lekdb.model.documents import Choice, Question
 from lekdb.model.errors import UsageError, place
@@ -81,7 +82,9 @@ class Settling:
         if answer and answer.covers is None and answer.choice not in options:
             raise UsageError(f"{answer.choice!r} is no answer to {name}. Choose from: {', '.join(options)}.")
         holds = (
-            answer and answer.choice in options and (answer.covers is None or set(doubt.covers) <= set(answer.covers))
+            answer
+            and answer.choice in options
+            and (answer.covers is None or set(map(plain, doubt.covers)) <= set(map(plain, answer.covers)))
         )
         return answer if holds else None
 

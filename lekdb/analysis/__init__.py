@@ -1,1 +1,0 @@
-"""Statistical methods, as pure functions on frames and arrays: one module or folder per method."""

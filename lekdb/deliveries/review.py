@@ -13,10 +13,9 @@ from lekdb.store.journal import Ledger
 
 
 def unanswered(delivery: Delivery, ending: str = " --accept") -> OpenQuestions:
-    headline = f"Delivery {delivery.id} is stored, but not accepted: it has {counted(len(delivery.questions), 'open question')}."
-    return OpenQuestions(
-        "\n".join([headline, "", *commands(delivery.id, delivery.questions, ending)]).strip(), delivery.id
-    )
+    waiting = counted(len(delivery.questions), "open question")
+    lines = [f"Delivery {delivery.id} is stored, but not accepted: it has {waiting}.", ""]
+    return OpenQuestions("\n".join(lines + commands(delivery.id, delivery.questions, ending)).strip(), delivery.id)
 
 
 def acceptance(

@@ -75,9 +75,9 @@ def _elsewhere(ledger: Ledger, release: Release, name: str) -> str | None:
     for delivery in [*(ledger.deliveries[used] for used in release.deliveries), *reversed(unused)]:
         sites = ledger.batch(delivery).read_frame(delivery.frames["sites"], ["state", "source_id"])
         if wanted in {*squeeze(site_keys(sites)), *squeeze(sites["source_id"])}:
-            why = {"pending": "awaits review", "accepted": "was accepted after the release was cut"}
             status = ledger.status[delivery.id]
-            said = f"{name!r} is not in the release {release.name!r}: its delivery {delivery.id} {why.get(status, f'was {status}')}."
+            why = {"pending": "awaits review", "accepted": "was accepted later"}.get(status, f"was {status}")
+            said = f"{name!r} is not in the release {release.name!r}: its delivery {delivery.id} {why}."
             return None if delivery.id in release.deliveries else said
     return None
 

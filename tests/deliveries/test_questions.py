@@ -42,7 +42,8 @@ def test_everyday_faults(db, name):
         run = cli(*step)
         if run.code:
             stops += 1
-            assert run.code == 1 and re.search(case["a_stop_names"], run.err, re.I), run.err
+            assert run.code == 1
+            assert re.search(case["a_stop_names"], run.err, re.I), run.err
             if step[0] == "ingest":
                 assert rows(db.deliveries(), "status") == ["pending"]
                 printed = re.search(rf"lekdb (answer \S+ {ANSWERS[name]} --accept)", run.err)
@@ -222,10 +223,12 @@ def test_a_doubt_on_which_no_peak_hangs_does_not_stop(db):
 def test_the_command_line_offers_flags_on_a_dry_run_and_json_on_a_stop(db):
     files = write("c.csv", WITHDRAWN.to_csv(index=False)), write("s.csv", SITES)
     dry = cli("ingest", "WY", *files, "--dry-run")
-    assert dry.out.startswith("Stopped: 1 question") and "--answer qa=leave-out" in dry.out
+    assert dry.out.startswith("Stopped: 1 question")
+    assert "--answer qa=leave-out" in dry.out
     stop = cli("ingest", "WY", *files, "--accept", "--json", "--db", "a b.sqlite", "--report", "r.html")
     name = json.loads(stop.out)["id"]
-    assert stop.code == 1 and f'lekdb answer {name} qa=leave-out --accept --db "a b.sqlite"' in stop.err
+    assert stop.code == 1
+    assert f'lekdb answer {name} qa=leave-out --accept --db "a b.sqlite"' in stop.err
     assert f"lekdb answer {name} qa=leave-out" in cli("questions", name, "--db", "a b.sqlite").out
     assert f"lekdb answer {name} qa=leave-out" in (files[0].parent / "r.html").read_text(encoding="utf-8")
     assert cli("ingest", "WY", *files, "--accept", "--answer", "qa=leave-out", "--json").json["status"] == "accepted"
@@ -265,5 +268,5 @@ def test_a_refusal_says_what_was_seen(db):
     with pytest.raises(lekdb.DataError, match=r"(?s)'Year', 'North', 'South'.*a lek for each column.*adapter draft"):
         deliver(db, "Year,North,South\n2018,4,5\n2019,6,7\n", None)
     lekdb.draft_adapter(write("c.csv", "Depth,Width\n1,2\n3,4\n"), "my.toml")
-    with pytest.raises(lekdb.UsageError, match="marked EDIT.*'Depth', 'Width'"):
+    with pytest.raises(lekdb.UsageError, match=r"marked EDIT.*'Depth', 'Width'"):
         db.ingest("WY", "c.csv", adapter="my.toml")

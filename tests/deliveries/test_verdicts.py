@@ -30,7 +30,8 @@ def test_findings_are_ranked_by_what_hangs_on_them(db):
     result = deliver(db, sent, SITES.replace("L3,", "L9,") + "N,-106,44\n")
     ranked = [(kind["kind"], kind["peaks"], kind["statuses"]) for kind, _ in by_kind(result.findings)]
     assert ranked[:2] == [("no_site", 9, 1), ("unreadable_count", 1, 1)]
-    assert ("count_outlier", 1, 0) in ranked[2:4] and ("out_of_season", 0, 0) in ranked[3:]
+    assert ("count_outlier", 1, 0) in ranked[2:4]
+    assert ("out_of_season", 0, 0) in ranked[3:]
     assert judged(result).standing == "look first"
 
 
@@ -72,4 +73,5 @@ def test_the_command_line_leads_with_the_verdict_and_acknowledges(db):
     assert cli("ingest", "WY", *files).out.startswith("Look first: 1 warning that can change a number.\n63 lek-years")
     assert cli("acknowledge", db.deliveries()["id"][0], "--json").json["acknowledged"] == 1
     again = cli("ingest", "WY", *files).out
-    assert again.startswith("Ready to accept") and "1  acknowledged and unchanged" in again
+    assert again.startswith("Ready to accept")
+    assert "1  acknowledged and unchanged" in again

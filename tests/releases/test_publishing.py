@@ -17,15 +17,15 @@ def test_losses_by_state_and_step(db):
     first = db.balance("first").states
     assert rows(first, "counted", "no_position", "rule1", "rule2", "rule3", "kept") == [(22, 1, 1, 1, 1, 18)]
     assert lines[1] == (
-        "WY keeps 19 of its 21 counted lek-years for trends (90%). Lost: 5% to rule 1 (season), 5% to rule 2 (sunrise). "
-        "Since first: 1 lek-year added, 1 past peak changed, 0 statuses changed."
+        "WY keeps 19 of its 21 counted lek-years for trends (90%). Lost: 5% to rule 1 (season), 5% to rule 2 "
+        "(sunrise). Since first: 1 lek-year added, 1 past peak changed, 0 statuses changed."
     )
 
 
 def test_a_state_that_vanishes_stops_the_release_until_that_is_allowed(any_db):
     deliver(any_db)
     deliver(any_db, sites=None, state="MT")
-    with pytest.raises(lekdb.DataError, match="MT keeps 0 of its 18.*100% to no position.*--keep-unlocated"):
+    with pytest.raises(lekdb.DataError, match=r"MT keeps 0 of its 18.*100% to no position.*--keep-unlocated"):
         any_db.release("r")
     assert any_db.releases().empty
     any_db.release("r", trial=True)
@@ -43,7 +43,9 @@ def test_a_young_state_is_a_caution_and_its_empty_export_says_why(db):
     assert cli("release", "r", "--json").json["standing"] == "look first"
     assert cases(db.findings("r"), "state_young", "state") == ["MT"]
     said = cli("export", "trend", "-o", "t.csv", "--state", "MT").out
-    assert "no row passes the choice of state" in said and "100% to not a lek" in said and "WY keeps" not in said
+    assert "no row passes the choice of state" in said
+    assert "100% to not a lek" in said
+    assert "WY keeps" not in said
 
 
 def test_trials_and_retired_releases_are_read_only_by_name(db):
@@ -52,14 +54,16 @@ def test_trials_and_retired_releases_are_read_only_by_name(db):
 
     deliver(db)
     assert cli("release", "one", "--trial").out.endswith("Next: lekdb publish one\n")
-    with pytest.raises(lekdb.UsageError, match="no published release.*lekdb publish one"):
+    with pytest.raises(lekdb.UsageError, match=r"no published release.*lekdb publish one"):
         default()
     db.release("one")
     deliver(db, counts_text(years=range(2010, 2017)))
     db.release("two", trial=True)
     assert (default(), len(db.dataset("trend", release="two"))) == ("one", 21)
-    assert cli("publish", "two").code == 0 and default() == "two"
-    assert cli("retire", "two").code == 0 and default() == "one"
+    assert cli("publish", "two").code == 0
+    assert default() == "two"
+    assert cli("retire", "two").code == 0
+    assert default() == "one"
     assert rows(db.releases(), "name", "status") == [("one", "published"), ("two", "retired")]
     assert len(db.dataset("trend", release="two")) == 21
     assert db.balance(db.release("three").name).previous == "one"

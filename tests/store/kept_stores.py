@@ -57,7 +57,13 @@ def fill(site, folder):
     db.correct("alias", "WY:Old Flat", other="Flat", **why)
     db.correct("separate", "WY:Edge", other="MT:Overline", **why)
     db.withdraw(db.correct("merge", "WY:Flat", other="Edge", **why).id, **why)
-    db.release("r2017", **why)
+    coded = counts_csv(MT_SITES, 2016, 30).replace(",36,", ",999,").replace(",66,", ",660,")
+    answered = db.answer(send("MT", coded, MT_SITES), {"code-999": "not-counted"}, **why).delivery.id
+    db.acknowledge(answered, **why)
+    db.release("trial", trial=True, **why)
+    db.retire("r2015", **why)
+    db.release("r2017", trial=True, **why)
+    db.publish("r2017", **why)
     db.cluster(groups=write(folder / "groups.csv", "lek,cluster\nFlat,west\nBreaks,north\n"), by="a test")
 
     db.add_user("steward", "steward", states="WY", coordinates="WY", password=PASSWORD, by="a test")

@@ -24,17 +24,20 @@ def test_a_reviewer_answers_with_one_click_and_then_accepts(site):
     name = site.db.ingest("WY", [write(file, text) for file, text in CODED.items()]).delivery.id
     client = site.client("reviewer")
     refused = client.post(f"{API}/deliveries/{name}/accept", json={})
-    assert refused.is_client_error and "lekdb answer" not in refused.text
+    assert refused.is_client_error
+    assert "lekdb answer" not in refused.text
     assert client.get(f"{API}/deliveries/{name}").json()["questions"][0]["choices"][0]["peaks"] == 1
     coarse = site.client("coarse steward").get(f"{API}/deliveries/{name}").json()
-    assert "peaks" not in coarse["questions"][0]["choices"][0] and coarse["effects"] is None
+    assert "peaks" not in coarse["questions"][0]["choices"][0]
+    assert coarse["effects"] is None
     assert (
         site.client("mt steward").post(f"{API}/deliveries/{name}/answers", json={"answers": ANSWER}).status_code == 404
     )
     job = post(client, f"/deliveries/{name}/answers", question="code-999", choice="not-counted").headers["location"]
     site.work()
     page = client.get(job).headers["location"]
-    assert page != f"/deliveries/{name}" and post(client, f"{page}/accept").status_code == 303
+    assert page != f"/deliveries/{name}"
+    assert post(client, f"{page}/accept").status_code == 303
     assert page.endswith(site.delivery("WY", "accepted"))
 
 
@@ -43,7 +46,8 @@ def test_acknowledged_findings_leave_the_page(site):
     assert "lek_moved" in client.get(f"/deliveries/{name}").text
     post(client, f"/deliveries/{name}/acknowledge", kind="lek_moved")
     page = client.get(f"/deliveries/{name}").text
-    assert 'value="lek_moved"' not in page and "1 acknowledged and unchanged" in page
+    assert 'value="lek_moved"' not in page
+    assert "1 acknowledged and unchanged" in page
 
 
 def test_a_trial_is_nobody_s_default_until_it_is_published(site):
@@ -55,9 +59,12 @@ def test_a_trial_is_nobody_s_default_until_it_is_published(site):
     assert site.after(reviewer, reviewer.post(f"{API}/releases", json={"name": "t", "trial": True}))["status"] == "done"
     assert (default(), analyst.get(f"{API}/leks", params={"release": "t"}).json()["release"]) == ("r2015", "t")
     assert [line[:8] for line in analyst.get(f"{API}/releases/t/balance").json()["lines"]] == ["WY keeps"]
-    assert "MT keeps" in reviewer.get("/releases").text and "MT keeps" not in analyst.get("/releases").text
-    assert post(reviewer, "/releases/t/publish").status_code == 303 and default() == "t"
-    assert reviewer.post(f"{API}/releases/t/retire", json={}).status_code == 204 and default() == "r2015"
+    assert "MT keeps" in reviewer.get("/releases").text
+    assert "MT keeps" not in analyst.get("/releases").text
+    assert post(reviewer, "/releases/t/publish").status_code == 303
+    assert default() == "t"
+    assert reviewer.post(f"{API}/releases/t/retire", json={}).status_code == 204
+    assert default() == "r2015"
 
 
 def test_a_left_out_site_has_a_page_that_says_why(site):

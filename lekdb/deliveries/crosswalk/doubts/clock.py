@@ -92,7 +92,7 @@ def doubts(reading: Reading) -> Iterator[Doubt]:
             f"times-{best}",
             "times_off_sunrise",
             f"{len(rows):,} times lie together about {abs(hours):.0f} hours {'after' if hours > 0 else 'before'} "
-            f"sunrise, so the sunrise rule would drop their counts. {cause.get(best, 'The zone may be wrong, or UTC.')}",
+            f"sunrise, so the sunrise rule would drop their counts. {cause.get(best, 'The time zone may be wrong.')}",
             rows,
             [
                 *options,

@@ -161,7 +161,7 @@ def _false_zeros(column: Column) -> Doubt | None:
         for value, size in shares["size"].items():
             own = rows["value"] == value
             telling = bool(value) != of_visit and not words.PRESENCE.occur_in(str(value))
-            if telling and (of_visit or not words.is_incidental(header) and len(column.values) <= _MOST_OPTIONS):
+            if telling and (of_visit or (not words.is_incidental(header) and len(column.values) <= _MOST_OPTIONS)):
                 elsewhere = (zero[~own].sum() + 1) / ((~own).sum() + 2)
                 marks += [str(value)] * bool(size >= 3 and elsewhere**size < _BY_CHANCE and busy[own].mean() >= 0.6)
     if not marks:
@@ -260,19 +260,11 @@ def _higher_kind(column: Column) -> Doubt | None:
         usual = rows[~own].groupby(_SITE_YEAR)["males"].max().astype(float).groupby("source_id").median()
         ratio = (rows["males"].astype(float) / rows["source_id"].map(usual[usual >= 3]).astype(float)).dropna()
         high, among = ratio > 1.4, own[ratio.index]
-        if 4 <= among.sum() <= len(ratio) / 2 and high[among].mean() >= 0.85 and high[~among].mean() < 0.2:
-            if (
-                rows.loc[among.index[among], "source_id"].nunique() > 1
-                and high.mean() ** high[among].sum() < _BY_CHANCE
-            ):
-                seen = f"has {value!r} beside {own.sum():,} counts that lie far above their sites' others."
-                return column.doubt(
-                    "kinds_of_rows",
-                    seen,
-                    rows[own],
-                    column.keep_each() if column.values[1:] else [column.drop("leave-out", [value])],
-                    "Use every row.",
-                )
+        stands_apart = 4 <= among.sum() <= len(ratio) / 2 and high[among].mean() >= 0.85 and high[~among].mean() < 0.2
+        if stands_apart and rows.loc[own, "source_id"].nunique() > 1 and high.mean() ** high[among].sum() < _BY_CHANCE:
+            seen = f"has {value!r} beside {own.sum():,} counts that lie far above their sites' others."
+            options = column.keep_each() if column.values[1:] else [column.drop("leave-out", [value])]
+            return column.doubt("kinds_of_rows", seen, rows[own], options, "Use every row.")
     return None
 
 

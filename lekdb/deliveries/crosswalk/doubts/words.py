@@ -54,7 +54,8 @@ KNOWN_SPECIES = {
 
 WITHDRAWN = Words(
     r"reject\w*|withdr\w+|delet\w+|void\w*|invalid\w*|dup|dupe|duplicat\w+|supersed\w+|retract\w*|exclud\w+|omit\w*|"
-    r"ignore\w*|discard\w*|remov\w+|do ?not use|dont use|not valid|unusable|erroneous|error|fail|failed|obsolete|dummy|test"
+    r"ignore\w*|discard\w*|remov\w+|do ?not use|dont use|not valid|unusable|erroneous|error|fail|failed|obsolete|"
+    r"dummy|test"
 )
 ACCEPTED = Words(r"valid\w*|use|usable|include\w*|keep|accept\w*|approv\w+|verified|ok|good|pass|passed|final|current")
 REVIEW = Words(r"qa|qc|qaqc|flag\w*|review\w*|(rec|record|row|data) (status|state)")

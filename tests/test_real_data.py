@@ -71,6 +71,16 @@ def test_the_report_is_small(wyoming):
     assert (wyoming[0] / "report.html").stat().st_size < 5_000_000
 
 
+def test_appending_the_whole_filtered_file_changes_no_past_peak(wyoming):
+    with lekdb.Database("copy.sqlite") as db:
+        db.restore(lekdb.Database(wyoming[0] / "wy.sqlite").backup("b.zip").path)
+        with pytest.raises(lekdb.OpenQuestions, match="overlap") as stop:
+            db.ingest("WY", DATA / "wy_filtered_counts_1985_2016/counts.csv", append=True, accept=True)
+        db.answer(stop.value.delivery, {"held-years": "new-years"}, accept=True)
+        db.release("again", as_of=2015, keep_unlocated=True)
+        assert db.dataset("trend").equals(db.dataset("trend", release="keep_unlocated"))
+
+
 def test_appending_2016_leaves_2015_as_it_was(wyoming):
     folder, _, before = wyoming
     db = lekdb.Database(folder / "wy.sqlite")
@@ -105,7 +115,7 @@ def test_drafts_for_other_data(db, file, read, sites, years, edit):
     result = db.ingest("XX", DATA / file, adapter=adapter, dry_run=True)
     delivery = result.delivery
     assert (delivery.tally.read, delivery.sites, (delivery.first_year, delivery.last_year)) == (read, sites, years)
-    assert rows(result.findings.query("severity == 'error'"), "kind") == []
+    assert rows(result.findings.query("severity in ('question', 'error') or kind == 'doubt_settled'"), "kind") == []
     assert delivery.tables[0].fields["males"][0] in ("Males", "Count", "nbmales")
 
 

@@ -251,6 +251,11 @@ KINDS: dict[str, Kind] = {
         "States of which almost nothing is left",
         "Mend the cause and cut the release again. If the loss is intended, add --allow-loss.",
     ),
+    "much_lost": Kind(
+        "warning",
+        "States that lose over a fifth of their lek-years at one step",
+        "See which records with `lekdb export records --release NAME` and `lekdb export observations`.",
+    ),
     "state_young": Kind(
         "warning", "States with too few years for a trend", "Nothing: their leks join once they have enough years."
     ),

@@ -14,7 +14,7 @@ from lekdb.model.vocabulary import LeftOut
 from lekdb.releases.datasets import YEARLY, Dataset, table
 from lekdb.store.journal import Ledger
 
-LEAST_KEPT = 0.1
+LEAST_KEPT, _MUCH_LOST = 0.1, 0.2
 LOST_TO = {
     "no_position": "no position",
     "not_a_lek": "not a lek",
@@ -25,7 +25,7 @@ LOST_TO = {
     "rule5": "rule 5 (first year)",
     "rule6": "rule 6 (active years)",
 }
-_REMEDIES = {"no_position": " Deliver the sites' coordinates, or add --keep-unlocated."}
+_AVOIDABLE = ("no_position", "rule1", "rule2", "rule3", "rule4")
 _RECORDS = ["state", "source_id", "year", "left_out", "failed_rule", "lek_id"]
 
 
@@ -74,10 +74,13 @@ def _in_words(state: dict[str, int]) -> str:
 def loss_findings(lost: pd.DataFrame) -> pd.DataFrame:
     """A state that keeps almost nothing is `state_lost`, unless it only lacks years."""
     parts = []
-    for state in as_dicts(lost[lost["kept"] < LEAST_KEPT * lost["counted"]]):
-        waits = state["young"] and state["not_a_lek"] + state["rule6"] >= LEAST_KEPT * state["counted"]
-        message = _in_words(state) + _REMEDIES.get(max(LOST_TO, key=state.__getitem__), "")
-        parts.append(findings("state_young" if waits else "state_lost", state=state["state"], message=message))
+    for state in as_dicts(lost):
+        least, worst = LEAST_KEPT * state["counted"], max(_AVOIDABLE, key=state.__getitem__)
+        is_much = state[worst] > _MUCH_LOST * state["counted"]
+        waits = state["young"] and state["not_a_lek"] + state["rule6"] >= least
+        kind = ("state_young" if waits else "state_lost") if state["kept"] < least else "much_lost" * is_much
+        remedy = " Deliver the sites' coordinates, or add --keep-unlocated." * (is_much and worst == "no_position")
+        parts += [findings(kind, state=state["state"], message=_in_words(state) + remedy)] if kind else []
     return gathered(parts)
 
 

@@ -34,6 +34,7 @@ def clean_delivery(seed):
     size = np.exp(rng.normal(2.8, 0.9, (leks, 1)) + rng.normal(-0.03, 0.3, (leks, years)).cumsum(axis=1))
     size[np.arange(years) >= rng.integers(0, 6 * years, (leks, 1))] = 0
     visits = rng.integers(1, rng.integers(2, 5), size.shape) * (rng.random(size.shape) < rng.choice([0.6, 0.9, 1]))
+    visits[0, -1] += 1
     lek, year = (np.repeat(index.ravel(), visits.ravel()) for index in np.indices(size.shape))
     day = rng.integers(-12, 50, len(lek)) + 65 * (rng.random(len(lek)) < 0.01)
     minute = (

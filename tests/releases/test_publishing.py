@@ -71,7 +71,8 @@ def test_trials_and_retired_releases_are_read_only_by_name(db):
 
 def test_explain_tells_why_a_site_is_not_in_the_release(db):
     deliver(db, counts_text("ABCD"))
-    db.release("r")
+    assert cli("release", "r", "--json").json["standing"] == "look first"
+    assert "25% to no position" in cases(db.findings("r"), "much_lost", "message")[0]
     waiting = deliver(db, counts_text("ABCDE"), accept=False).delivery.id
     assert "has no coordinates" in db.explain("D").status_reason
     with pytest.raises(lekdb.UsageError, match=f"{waiting} awaits review"):

@@ -152,6 +152,17 @@ def test_a_newer_store_is_refused_untouched(location, tmp_path):
     assert [path.read_bytes() for path in tmp_path.glob("store.sqlite")] == before
 
 
+def test_a_mongo_store_of_format_1_is_upgraded_by_its_first_write(mongo_uri, mongod):
+    raw = mongod.client[mongo_uri.rpartition("/")[2]]
+    raw.create_collection("journal", validator={"$jsonSchema": {"properties": {"format_version": {"enum": [1]}}}})
+    raw["meta"].insert_one({"_id": "format", "format_version": 1})
+    with lekdb.Database(mongo_uri) as db:
+        assert db.deliveries().empty
+        assert raw["meta"].find_one()["format_version"] == 1
+        assert deliver(db).status == "accepted"
+    assert raw["meta"].find_one()["format_version"] == 2
+
+
 def test_other_files_are_not_taken_for_a_store(tmp_path):
     with closing(sqlite3.connect("other.db")) as connection:
         connection.execute("CREATE TABLE mine (x)")

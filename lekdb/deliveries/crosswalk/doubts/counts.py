@@ -188,8 +188,8 @@ def filled_blanks(reading: Reading) -> Iterator[Doubt]:
         peaks = own.groupby(_SITE_YEAR)["males"].max().astype(float)
         beside_many = (peaks.groupby("source_id").shift() >= 10) | (peaks.groupby("source_id").shift(-1) >= 10)
         abrupt = peaks[beside_many & (peaks == 0)].reset_index()[_SITE_YEAR]
-        # In Wyoming's counts, 3 in 100 peaks next to a year with ten or more males are zero.
-        if len(abrupt) >= max(2, 0.06 * beside_many.sum()):
+        # At Wyoming's leks that were counted every year, 3 or 4 in 100 such peaks are zero.
+        if len(abrupt) >= max(3, 0.06 * beside_many.sum()):
             zeros = own[own["males"] == 0]
             first = pd.MultiIndex.from_frame(zeros[_SITE_YEAR]).isin(pd.MultiIndex.from_frame(abrupt))
             suspect += [zeros[first], zeros[~first]]

@@ -182,7 +182,8 @@ def _two_leks(column: Column) -> Doubt | None:
     is_place = words.PLACE.occur_in(column.header)
     if len(column.values) < 2 or (words.is_incidental(column.header) and not is_place):
         return None
-    rows = column.rows[column.rows["value"] != ""]
+    # A column on whether birds were there also parts a lek's counts into high and low.
+    rows = column.rows[(column.rows["value"] != "") & ((column.rows["males"] > 0) | is_place)]
     sites = rows.groupby("source_id")["value"].agg(["nunique", "size", "first"]).query("size >= 4")
     constant = sites[sites["nunique"] == 1]
     if len(constant) < max(2, 0.6 * len(sites)) or (constant["first"].nunique() < 2 and not is_place):

@@ -156,7 +156,7 @@ def test_a_mongo_store_of_format_1_is_upgraded_by_its_first_write(mongo_uri, mon
     raw = mongod.client[mongo_uri.rpartition("/")[2]]
     raw.create_collection("journal", validator={"$jsonSchema": {"properties": {"format_version": {"enum": [1]}}}})
     raw["meta"].insert_one({"_id": "format", "format_version": 1})
-    with lekdb.Database(mongo_uri) as db:
+    with Database(mongo_uri) as db:
         assert db.deliveries().empty
         assert raw["meta"].find_one()["format_version"] == 1
         assert deliver(db).status == "accepted"

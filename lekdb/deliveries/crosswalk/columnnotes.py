@@ -17,7 +17,9 @@ _NAMED_LIKE = {"date": "date", "time": "time|hour|minute", "method": "method"}
 def _why_it_matters(table: Table, column: int, texts: list[str]) -> str | None:
     header, read = table.mapping.headers[column], table.mapping.fields()
     name, has_numbers = plain(header), any(text.isdigit() for text in texts)
-    if has_numbers and (not header or YEAR_IN_TEXT.search(header) or re.search(r"(?<!fe)male|^count\d", name)):
+    if has_numbers and (
+        not header or YEAR_IN_TEXT.search(header) or re.search(r"(?<!fe)male|yearling|^juv|^count\d", name)
+    ):
         return "It seems to hold counts."
     if "time" in read and all(plain(text) in ("am", "pm") for text in texts):
         return "It says AM or PM, and the times are read without it."

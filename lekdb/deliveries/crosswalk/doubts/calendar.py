@@ -25,6 +25,8 @@ _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
 _AS_DATE = re.compile(
     rf"\d\d?-{_MONTH}(-\d\d(\d\d)?)?|{_MONTH}-\d\d|\d{{4}}-\d\d-\d\d([ t]00:00(:00)?)?|\d\d?/\d\d?/\d{{4}}", re.I
 )
+# These are ordinary ids too, unless they stand for one that is known.
+_MAYBE_DATE = re.compile(rf"[34]\d{{4}}|\d\d?[. ]+{_MONTH}|{_MONTH}[. ]+\d\d?|\d\d?/\d\d?/\d\d", re.I)
 
 
 def _written(reading: Reading, number: int) -> pd.DataFrame:
@@ -38,7 +40,10 @@ def _written(reading: Reading, number: int) -> pd.DataFrame:
         parts = parts.fillna({name: pd.to_numeric(cells[columns[name]], errors="coerce") for name in ("month", "day")})
     elif "date" in columns:
         found = cells[columns["date"]].str.extract(r"^(\d{4})[-/.](\d\d?)[-/.](\d\d?)\b").set_axis(_PARTS, axis=1)
-        parts = parts.fillna(found.astype(float))
+        # With the year last, a date that could not be read had its larger number taken for the month.
+        last = cells[columns["date"]].str.extract(r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4})\b").astype(float)
+        last = pd.DataFrame({"year": last[2], "month": last[[0, 1]].max(axis=1), "day": last[[0, 1]].min(axis=1)})
+        parts = parts.fillna(found.astype(float)).fillna(last[last["month"] > 12])
     return own.drop(columns="year").join(parts.astype(float).round().astype("Int64"))
 
 
@@ -136,7 +141,7 @@ def years_of_tables(reading: Reading) -> Iterator[Doubt]:
 
 def _meanings(text: str) -> list[tuple[int, int]]:
     """The pairs of numbers that a spreadsheet would have made this date of, the likeliest first."""
-    if not _AS_DATE.fullmatch(text) and not re.fullmatch(r"[34]\d{4}", text):
+    if not _AS_DATE.fullmatch(text) and not _MAYBE_DATE.fullmatch(text):
         return []
     try:
         year, month, day, *_ = dates.parse_date(text, "dmy" if re.match(r"(1[3-9]|[23]\d)/", text) else "mdy")
@@ -170,11 +175,10 @@ def ids_as_dates(reading: Reading) -> Iterator[Doubt]:
     names, certain = {}, True
     for name in sorted(ids):
         pairs = list(dict.fromkeys(_meanings(name)))
-        known = [original for pair in pairs for original in originals.get(pair, [])]
-        # A day number is an ordinary id too, unless it stands for one that is known.
-        if known or (pairs and not name.isdigit()):
+        known = [original for pair in pairs for original in originals.get(pair, []) if original != name]
+        if known or (pairs and _AS_DATE.fullmatch(name)):
             names[name] = known[0] if known else "{}-{}".format(*pairs[0])
-            certain &= len(known) == 1 and not name.isdigit()
+            certain &= len(known) == 1 and bool(_AS_DATE.fullmatch(name))
     if names:
         changes = listed(f"{was} to {now}" for was, now in names.items())
         yield Doubt(
@@ -201,7 +205,7 @@ def shifted_copies(reading: Reading) -> Iterator[Doubt]:
     yearly = repeats[flags(both["males"] > 0)].groupby(both["year"]).sum()
 
     def beyond_chance(counts: pd.DataFrame) -> pd.Series:
-        return counts[_SHIFT_DAYS] >= 4 + 4 * counts[list(_OTHER_SHIFTS)].mean(axis=1)
+        return counts[_SHIFT_DAYS] >= 3 + 5 * counts[list(_OTHER_SHIFTS)].mean(axis=1)
 
     years = yearly.index if beyond_chance(yearly.sum().to_frame().T).all() else yearly.index[beyond_chance(yearly)]
     is_later = repeats[_SHIFT_DAYS] & both["year"].isin(years)

@@ -14,6 +14,7 @@ from lekdb.standard.sunrise import against_sunrise, clock_times, utc_offsets
 # Minutes from sunrise within which displaying males are counted, and when most are.
 _EARLIEST, _LATEST, _USUAL = -60, 90, 20
 _FEWEST, _MOST_BLOCKS = 4, 60
+_SITE_YEAR = ["source_id", "year"]
 
 
 def _timed(reading: Reading) -> pd.DataFrame:
@@ -79,6 +80,15 @@ def doubts(reading: Reading) -> Iterator[Doubt]:
             ):
                 blocks.setdefault(str(best), []).append(block.index[~_at_dawn(block["off"])])
                 taken[block.index] = True
+    # With no column to tell them by, they show as a second crowd of times, beyond the stragglers of the morning.
+    rest = timed[~taken & ~_at_dawn(timed["off"])]
+    for best, minutes in (("utc", rest["utc"]), ("am", -720)):
+        crowd = rest[_at_dawn(rest["off"] + minutes)]
+        dawn = counts.loc[~away, _SITE_YEAR].drop_duplicates()
+        only = crowd[crowd["males"] > 0].merge(dawn, how="left", indicator=True)["_merge"].eq("left_only").sum()
+        stragglers = ((rest["males"] > 0) & rest["off"].between(_LATEST + 60, _LATEST + 210)).sum()
+        if only >= max(2 * _FEWEST, 0.1 * len(counts), 3 * stragglers):
+            blocks.setdefault(best, []).append(crowd.index)
     for best, indexes in blocks.items():
         rows = timed.loc[np.concatenate(indexes)]
         hours = float(rows.loc[rows["males"] > 0, "off"].median()) / 60

@@ -42,7 +42,7 @@ def _stands_out(usable: pd.DataFrame, code: int) -> bool:
     """Whether a number comes far more often than its neighbours, and where it could be a count, at small leks."""
     males = usable["males"]
     own = usable[males == code]
-    expected = (males.between(0.8 * code, 1.2 * code) & ~males.isin(_CODES)).sum() / (0.4 * code)
+    expected = (males.between(0.8 * code, 1.2 * code) & ~males.isin([code, *_CODES])).sum() / (0.4 * code)
     if code > 100:
         return len(own) > 0 and (expected == 0 or len(own) >= 3 + 6 * expected)
     highest = own["source_id"].map(usable[males != code].groupby("source_id")["males"].max()).astype(float)
@@ -56,7 +56,14 @@ def codes(reading: Reading) -> Iterator[Doubt]:
         for found in table.found
         for value in found.loc[found["kind"] == "negative_count", "value"].unique()
     }
-    for code in (*(code for code in _NEGATIVE_CODES if code in negative), *_CODES):
+    # So is any number that comes again and again, far above all others.
+    times = reading.usable["males"].value_counts().sort_index().drop(list(_CODES), errors="ignore")
+    is_odd = len(times) > 5 and times.iloc[-1] >= 3 and times.index[-1] > max(100, 1.5 * times.index[-2])
+    for code in (
+        *(code for code in _NEGATIVE_CODES if code in negative),
+        *_CODES,
+        *times.index[-1:].tolist() * bool(is_odd),
+    ):
         if code < 0:
             cells = _cells_with(reading, code)
             places = [pd.DataFrame({"table": n, "row": rows}) for n, some in cells.items() for rows in some.values()]

@@ -29,6 +29,8 @@ class Column:
     rows: pd.DataFrame
     """The usable records that have it, with their `value`."""
     reading: Reading
+    field: str | None = None
+    """What it is read as, if anything."""
 
     @cached_property
     def values(self) -> list[str]:
@@ -100,7 +102,7 @@ def _species(column: Column) -> Doubt | None:
 
 def _withdrawn(column: Column) -> Doubt | None:
     header, values = column.header, column.values
-    marks = [value for value in values if words.WITHDRAWN.are(value)]
+    marks = [value for value in values if words.WITHDRAWN.are(value) or words.DISOWNED.are(value)]
     if not words.is_incidental(header) or words.REVIEW.occur_in(header):
         if len(values) <= _MOST_KINDS:
             marks = [value for value in values if words.WITHDRAWN.occur_in(value)]
@@ -157,13 +159,14 @@ def _false_zeros(column: Column) -> Doubt | None:
         busy = rows["source_id"].isin(
             yearly.index[(yearly["median"] >= 5) & (yearly["size"] >= counted[yearly.index] / 2)]
         )
-        of_visit = words.OBSERVER.occur_in(header) or words.WEATHER.occur_in(header)
+        # Of a column that is filled in at every visit, only the blank can tell.
+        of_visit = words.OBSERVER.occur_in(header) or words.WEATHER.occur_in(header) or column.field == "date"
+        has_codes = not column.field and not words.REMARK.occur_in(header) and len(column.values) <= _MOST_OPTIONS
         for value, size in shares["size"].items():
-            own = rows["value"] == value
-            telling = bool(value) != of_visit and not words.PRESENCE.occur_in(str(value))
-            if telling and (of_visit or (not words.is_incidental(header) and len(column.values) <= _MOST_OPTIONS)):
+            if (not value if of_visit else value and has_codes) and not words.PRESENCE.occur_in(str(value)):
+                own = rows["value"] == value
                 elsewhere = (zero[~own].sum() + 1) / ((~own).sum() + 2)
-                marks += [str(value)] * bool(size >= 3 and elsewhere**size < _BY_CHANCE and busy[own].mean() >= 0.6)
+                marks += [str(value)] * bool(size >= 2 and elsewhere**size < _BY_CHANCE and busy[own].mean() >= 0.6)
     if not marks:
         return None
     zeros = rows[zero & rows["value"].isin(marks)]
@@ -180,29 +183,31 @@ def _false_zeros(column: Column) -> Doubt | None:
 def _two_leks(column: Column) -> Doubt | None:
     """A column that is constant for most sites, but has two values side by side over the years for a few."""
     is_place = words.PLACE.occur_in(column.header)
-    if len(column.values) < 2 or (words.is_incidental(column.header) and not is_place):
+    is_flag = all(words.YES.are(value) or words.NO.are(value) for value in column.values)
+    if len(column.values) < 2 or ((words.is_incidental(column.header) or is_flag) and not is_place):
         return None
     # A column on whether birds were there also parts a lek's counts into high and low.
     rows = column.rows[(column.rows["value"] != "") & ((column.rows["males"] > 0) | is_place)]
-    sites = rows.groupby("source_id")["value"].agg(["nunique", "size", "first"]).query("size >= 4")
+    sites = rows.groupby("source_id")["value"].agg(["nunique", "size"]).query("size >= 4")
     constant = sites[sites["nunique"] == 1]
-    if len(constant) < max(2, 0.6 * len(sites)) or (constant["first"].nunique() < 2 and not is_place):
+    if len(constant) < max(2, 0.6 * len(sites)):
         return None
     rows = rows[rows["source_id"].isin(sites.index[sites["nunique"] > 1])]
     yearly = rows.groupby([*_SITE_YEAR, "value"])["males"].max().reset_index()
     pairs = yearly.merge(yearly, on=_SITE_YEAR).query("value_x < value_y")
-    both = ["source_id", "value_x", "value_y"]
-    lower = (pairs["males_x"] < pairs["males_y"]).groupby([pairs[name] for name in both]).agg(["mean", "size"])
     if is_place:
         spans = yearly.groupby(["source_id", "value"])["year"].agg(["min", "max"]).reset_index()
         spans = spans.merge(spans, on="source_id").query("value_x < value_y")
         overlap = spans[["max_x", "max_y"]].min(axis=1) - spans[["min_x", "min_y"]].max(axis=1)
-        shared = {
-            *spans.loc[overlap >= 1, "source_id"],
-            *(lower.reset_index()["source_id"] if rows["year"].nunique() == 1 else []),
-        }
+        shared = set(spans.loc[overlap >= (column.rows["year"].nunique() > 1), "source_id"])
     else:
-        shared = set(lower[(lower["size"] >= 4) & ~lower["mean"].between(0.1, 0.9)].reset_index()["source_id"])
+        males = pairs[["males_x", "males_y"]].astype(float)
+        pairs = pairs.assign(gap=1 - males.min(axis=1) / males.max(axis=1))
+        gaps = pairs.groupby(["source_id", "value_x", "value_y"])["gap"].agg(["median", "size"]).reset_index()
+        shared = set(gaps.loc[(gaps["size"] >= 4) & (gaps["median"] > _AGREEMENT), "source_id"])
+        # Rows of the same mornings are more likely parts of one lek.
+        if len(constant) < 0.75 * len(sites) or rows.dropna(subset="date").duplicated(VISIT).mean() > 0.4:
+            return None
     if not (ids := sorted(shared)):
         return None
     meaning = f"Make a site of each, as in 'id ({column.header})'. A list of sites needs the column too."
@@ -238,8 +243,9 @@ def _parts_of_visit(column: Column) -> Doubt | None:
     if not is_named and not any(words.COMPASS.are(value) for value in values):
         gap = (1 - parts["min"] / parts["max"]).median()
         at_once = rows["date"].notna() & rows.duplicated(["key", "time"], keep=False) | rows["column"].notna()
-        # Rows of one year, or of one morning, may be repeated counts, which differ more than two people's do.
-        if gap <= (_AGREEMENT if at_once.mean() >= 0.5 else 0.5) or (at_once.mean() < 0.5 and len(parts) < 8):
+        # Numbered rows of one year, or of one morning, may be repeated counts, which differ more than two people's do.
+        in_turn = at_once.mean() < 0.5 and all(value.isdigit() for value in values)
+        if gap <= (0.5 if in_turn else _AGREEMENT) or (at_once.mean() < 0.5 and len(parts) < 8):
             return None
     add = Option("add", "Add up the rows of each visit.", Rows(add=[header]))
     return column.doubt(
@@ -262,7 +268,12 @@ def _higher_kind(column: Column) -> Doubt | None:
         ratio = (rows["males"].astype(float) / rows["source_id"].map(usual[usual >= 3]).astype(float)).dropna()
         high, among = ratio > 1.4, own[ratio.index]
         stands_apart = 4 <= among.sum() <= len(ratio) / 2 and high[among].mean() >= 0.85 and high[~among].mean() < 0.2
-        if stands_apart and rows.loc[own, "source_id"].nunique() > 1 and high.mean() ** high[among].sum() < _BY_CHANCE:
+        stands_apart = stands_apart and high.mean() ** high[among].sum() < _BY_CHANCE
+        # Or it gives the year's peak nearly wherever it comes, and by a clear margin.
+        sides = [rows[side].groupby(_SITE_YEAR)["males"].max().astype(float) for side in (own, ~own)]
+        margins = (sides[0] / sides[1]).dropna()
+        wins = len(margins) >= 14 and (margins > 1).mean() >= 0.95 and margins.median() > 1.25 and own.mean() <= 0.5
+        if (stands_apart or (wins and (sides[1] > 0).mean() > 0.5)) and rows.loc[own, "source_id"].nunique() > 1:
             seen = f"has {value!r} beside {own.sum():,} counts that lie far above their sites' others."
             options = column.keep_each() if column.values[1:] else [column.drop("leave-out", [value])]
             return column.doubt("kinds_of_rows", seen, rows[own], options, "Use every row.")
@@ -283,20 +294,26 @@ _SEARCHES: list[Callable[[Column], Doubt | None]] = [
 
 def doubts(reading: Reading) -> Iterator[Doubt]:
     """At most one for a column. Each search sees the rows that earlier answers have left."""
-    read = [
-        t.mapping.headers[c] for t in reading.tables for c in t.mapping.fields().get("status", []) if t.mapping.counts
-    ]
+    read = {
+        table.mapping.headers[column]: name
+        for _, table in reading.counted()
+        for name in ("status", "method", "method_type", "date")
+        for column in table.mapping.fields().get(name, [])
+        if not table.mapping.slots
+    }
     settled = {plain(header) for rows in reading.settings for header in (*rows.add, *rows.keep)}
     columns: dict[str, Column] = {}
     for search in _SEARCHES:
-        for header in [*reading.unread(), *(read if search in (_withdrawn, _false_zeros) else [])]:
+        for header in [
+            *reading.unread(),
+            *(h for h in read if search is _false_zeros or (search is _withdrawn and read[h] == "status")),
+        ]:
             if plain(header) in settled:
                 continue
             if header not in columns:
                 cells = reading.column(header, of_sites=True)[reading.usable.index].dropna()
-                columns[header] = Column(
-                    header, reading.usable.join(one_spelling(cells).rename("value"), how="inner"), reading
-                )
+                rows = reading.usable.join(one_spelling(cells).rename("value"), how="inner")
+                columns[header] = Column(header, rows, reading, read.get(header))
                 if any(map(_COORDINATE.search, columns[header].values[:200])) and not words.REMARK.occur_in(header):
                     settled.add(plain(header))
                     continue

@@ -10,7 +10,7 @@ from lekdb.api.connection import Connection, known_species, who
 from lekdb.files.settings import PathLike
 from lekdb.model.documents import Release
 from lekdb.model.rules import RuleSet
-from lekdb.releases import datasets, publishing
+from lekdb.releases import datasets, publication
 from lekdb.releases.rules import load_rules
 from lekdb.store import listings
 
@@ -56,11 +56,11 @@ class Releases(Connection):
 
     def publish(self, release: str, *, allow_loss: bool = False, by: str | None = None, reason: str = "") -> None:
         """Make a trial or a retired release everyone's default."""
-        self._record(by, lambda ledger: publishing.publish(ledger, release, allow_loss, reason))
+        self._record(by, lambda ledger: publication.publish(ledger, release, allow_loss, reason))
 
     def retire(self, release: str, *, by: str | None = None, reason: str = "") -> None:
         """Keep a release from being anyone's default. It stays readable by name."""
-        self._record(by, lambda ledger: publishing.retire(ledger, release, reason))
+        self._record(by, lambda ledger: publication.retire(ledger, release, reason))
 
     def balance(self, release: str | None = None) -> Balance:
         """By state, the counted lek-years that each step lost, and the changes since the release before."""

@@ -45,7 +45,7 @@ def verdict(found: pd.DataFrame, effects: Effects | None, to_accept: bool = True
     numbers, fresh = effects_in_words(effects), _fresh(found)
     if questions := int((found["severity"] == "question").sum()):
         headline = f"Stopped: {counted(questions, 'question')} to answer"
-        return Verdict("error", headline, "It cannot be accepted until then.", "stopped", numbers)
+        return Verdict("error", headline, "It cannot be accepted until each is answered.", "stopped", numbers)
     if len(losses := found.loc[found["kind"] == "history_lost", "message"]) and to_accept:
         return Verdict("error", "Stopped: much of the history is missing", " ".join(losses), "stopped", numbers)
     errors, warnings = (fresh[fresh["severity"] == severity] for severity in ("error", "warning"))

@@ -39,6 +39,11 @@ KINDS: dict[str, Kind] = {
         "Doubts that were settled, and how",
         "If that is wrong, choose another answer with `lekdb answer`.",
     ),
+    "part_missing": Kind(
+        "warning",
+        "Visits that are added up, with a part that has no count",
+        "The other parts are added, unless this one cannot be read. Enter its count, or 0.",
+    ),
     "rows_filtered": Kind(
         "info", "Rows that the adapter leaves out or adds up", "Nothing, if the column still means what it did."
     ),

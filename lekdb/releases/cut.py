@@ -18,7 +18,7 @@ from lekdb.model.progress import Progress
 from lekdb.model.rules import RuleSet
 from lekdb.model.vocabulary import STATUSES, LeftOut
 from lekdb.releases.losses import loss_findings, losses
-from lekdb.releases.publishing import allowed_loss, publish
+from lekdb.releases.publication import allowed_loss, publish
 from lekdb.standard.identity import EMPTY_REGISTER, extended
 from lekdb.standard.screen import tally
 from lekdb.store.base import Store

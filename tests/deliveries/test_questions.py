@@ -252,6 +252,17 @@ def test_an_adapter_filters_and_adds_rows(db):
     assert "left out by a row filter (18)" in db.explain("L6").status_reason
 
 
+def test_a_visit_with_a_part_that_has_no_count(db):
+    parts = "".join(
+        f"A,{year}-04-15,{age},{n}\n"
+        for year, *ns in ((2018, 9, ""), (2019, "l9", 3), (2020, 9, 3))
+        for age, n in enumerate(ns)
+    )
+    result = deliver(db, "Lek,Date,Age,Males\n" + parts, None, adapter=write("my.toml", '[rows]\nadd = ["Age"]'))
+    assert cases(result, "part_missing", "row") == [3, 4]
+    assert rows(db.dataset("records").query("left_out.isna()"), "year", "males") == [(2018, 9), (2020, 12)]
+
+
 @pytest.mark.parametrize(
     ("text", "first"),
     [

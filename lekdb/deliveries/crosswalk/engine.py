@@ -10,10 +10,10 @@ import pandas as pd
 
 from lekdb.deliveries.crosswalk.codes import CodeBook
 from lekdb.deliveries.crosswalk.columnnotes import note_columns
-from lekdb.deliveries.crosswalk.doubts.settling import Settling
+from lekdb.deliveries.crosswalk.doubts.settlement import Settlement
 from lekdb.deliveries.crosswalk.headers import find_mapping, refuse_rivals, why_unread
+from lekdb.deliveries.crosswalk.interpretation import Reading
 from lekdb.deliveries.crosswalk.observations import read_records, read_statuses
-from lekdb.deliveries.crosswalk.reading import Reading
 from lekdb.deliveries.crosswalk.sites import read_sites, settle_ids
 from lekdb.deliveries.crosswalk.summaries import why_summary
 from lekdb.deliveries.crosswalk.table import Table
@@ -70,10 +70,10 @@ def crosswalk(
     tables = [table for table, _ in counted]
 
     delivery = Reading(adapter, tables, [some for _, some in counted], today, years, held)
-    settling = Settling(delivery)
-    settling.in_tables()
+    settlement = Settlement(delivery)
+    settlement.in_tables()
     delivery.sites = read_sites(tables)
-    settling.in_records()
+    settlement.in_records()
     records = delivery.records
     _add_listed_statuses(records, tables, adapter)
     # Rows with no id, rows that are filtered out and leks in columns describe no site, but each record needs one.
@@ -85,7 +85,7 @@ def crosswalk(
         for note in table.grid.notes:
             table.note("reading_note", _sentence(note))
 
-    found = gathered([*skipped, *settling.found, *(part for table in tables for part in table.found)])
+    found = gathered([*skipped, *settlement.found, *(part for table in tables for part in table.found)])
     years_of_rows = records.loc[
         records["column"].isna() & records["row"].isin(found["row"]), ["table", "row", "year"]
     ].merge(
@@ -102,9 +102,9 @@ def crosswalk(
         cells=[table.sent for table in tables],
         # The counts of one row share cells, and would each report them.
         findings=found.drop_duplicates(ignore_index=True).assign(state=adapter.state),
-        questions=settling.open,
-        answers=settling.answers,
-        doubts=settling.raised,
+        questions=settlement.open,
+        answers=settlement.answers,
+        doubts=settlement.raised,
     )
 
 

@@ -1,1 +1,1 @@
-"""Doubts about what a delivery means. Each module looks for some, and `settling` answers them or asks."""
+"""Doubts about what a delivery means. Each module looks for some, and `settlement` answers them or asks."""

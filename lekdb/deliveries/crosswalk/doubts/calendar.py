@@ -9,7 +9,7 @@ import pandas as pd
 
 from lekdb.deliveries.crosswalk.doubts.doubt import Doubt, Option, listed
 from lekdb.deliveries.crosswalk.headers import YEAR_IN_TEXT
-from lekdb.deliveries.crosswalk.reading import Reading
+from lekdb.deliveries.crosswalk.interpretation import Reading
 from lekdb.deliveries.crosswalk.table import Table
 from lekdb.files import dates
 from lekdb.files.cells import BadCell

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lekdb.deliveries.crosswalk.doubts.doubt import Doubt, Option, listed, slug
-from lekdb.deliveries.crosswalk.reading import Reading
+from lekdb.deliveries.crosswalk.interpretation import Reading
 from lekdb.deliveries.crosswalk.table import Table
 from lekdb.files.cells import distinct, is_missing, parse_ids
 from lekdb.model.vocabulary import LeftOut

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lekdb.deliveries.crosswalk.doubts.doubt import Doubt, Option
-from lekdb.deliveries.crosswalk.reading import Reading
+from lekdb.deliveries.crosswalk.interpretation import Reading
 from lekdb.geo.zones import time_zones
 from lekdb.standard.sunrise import against_sunrise, clock_times, utc_offsets
 

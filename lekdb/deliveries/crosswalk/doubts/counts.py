@@ -10,7 +10,7 @@ import pandas as pd
 
 from lekdb.deliveries.crosswalk.doubts import words
 from lekdb.deliveries.crosswalk.doubts.doubt import Doubt, Option, listed, slug
-from lekdb.deliveries.crosswalk.reading import Reading
+from lekdb.deliveries.crosswalk.interpretation import Reading
 from lekdb.files.cells import distinct, parse_column, parse_count, parse_number, spread
 from lekdb.model.vocabulary import LeftOut
 

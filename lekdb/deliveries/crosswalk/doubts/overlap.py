@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from lekdb.deliveries.crosswalk.doubts.doubt import Doubt, Option
-from lekdb.deliveries.crosswalk.reading import Reading
+from lekdb.deliveries.crosswalk.interpretation import Reading
 from lekdb.deliveries.holdings import Holdings
 from lekdb.model.frames import flags
 from lekdb.model.vocabulary import LeftOut

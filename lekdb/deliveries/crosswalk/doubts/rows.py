@@ -9,7 +9,7 @@ import pandas as pd
 
 from lekdb.deliveries.crosswalk.doubts import words
 from lekdb.deliveries.crosswalk.doubts.doubt import Doubt, Option, listed, slug
-from lekdb.deliveries.crosswalk.reading import VISIT, Reading, one_spelling
+from lekdb.deliveries.crosswalk.interpretation import VISIT, Reading, one_spelling
 from lekdb.files.cells import plain
 from lekdb.geo.outlines import state_names
 from lekdb.model.adapter import Rows

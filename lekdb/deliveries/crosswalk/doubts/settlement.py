@@ -1,4 +1,4 @@
-"""Looking for every doubt in turn, and settling each by its answer, by good sense, or not at all."""
+"""Looking for every doubt in turn, and settlement each by its answer, by good sense, or not at all."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ import pandas as pd
 
 from lekdb.deliveries.crosswalk.doubts import calendar, cells, clock, counts, overlap, rows
 from lekdb.deliveries.crosswalk.doubts.doubt import Doubt, Option
-from lekdb.deliveries.crosswalk.reading import Reading
+from lekdb.deliveries.crosswalk.interpretation import Reading
 from lekdb.files.cells import plain
 from lekdb.model.adapter import Answer
 from lekdb.model.documents import Choice, Question
@@ -19,7 +19,7 @@ _EXAMPLES = 4
 
 
 @dataclass
-class Settling:
+class Settlement:
     reading: Reading
     open: list[Question] = field(default_factory=list)
     """Their peaks are not yet counted."""

@@ -166,7 +166,9 @@ class Reading:
         # An exact duplicate would no longer equal the row that carries the sum.
         self.leave_out(screened(self.records) == LeftOut.DUPLICATE, LeftOut.DUPLICATE)
         kinds = pd.concat(map(one_spelling, columns), axis=1, ignore_index=True).dropna(how="all")
-        parts = self.usable.join(kinds.groupby(list(kinds), dropna=False).ngroup().rename("part"), how="inner")
+        parts = self.records[self.records["left_out"].isna() & self.records["year"].notna()].join(
+            kinds.groupby(list(kinds), dropna=False).ngroup().rename("part"), how="inner"
+        )
         key = ["table", *VISIT]
         # Parts counted together share a time, and a morning may then have several rounds.
         if parts.duplicated([*key, "time"], keep=False).sum() >= parts.duplicated(key, keep=False).sum() / 2:
@@ -176,6 +178,15 @@ class Reading:
         visits = parts.sort_values(["time", "males"], ascending=[True, False]).groupby([*key, "round"], dropna=False)
         first = visits.head(1).index
         self.records.loc[first, _COUNTS] = visits[_COUNTS].transform("sum", min_count=1).loc[first]
+        lacking = parts[parts["males"].isna() & (visits["males"].transform("count") > 0).reindex(parts.index)]
+        for number, rows in lacking.groupby("table"):
+            table = self.tables[int(number)]
+            table.note("part_missing", None, rows[["source_id", "year", "row"]])
+            # An empty part may mean none. One that cannot be read leaves the sum unknown.
+            found = pd.concat(table.found)
+            unread = rows.index[rows["row"].isin(found.loc[found["kind"].str.endswith("_count"), "row"])]
+            visit = visits.ngroup()
+            self.blank(visit.isin(visit[unread]))
         self.leave_out(parts.index.difference(first), LeftOut.ADDED_UP)
 
     def blank(self, records: pd.Series) -> None:

@@ -112,7 +112,7 @@ OTHER_FAULTS = {
         "sppcode=keep-b12",
         TRUE,
     ),
-    "a kind known only by its counts": (marked("Z", "p", "q", 110), "z=keep-p", WITHOUT),
+    "a kind known only by its counts": (marked("Z", "p", "q", TRUE["Males"] + 70), "z=keep-p", WITHOUT),
     "a flag for deleted rows": (marked("IsDeleted", "FALSE", "TRUE", 30), "isdeleted=leave-out", WITHOUT),
     "a flag for usable rows": (marked("Use", 1, 0, 30), "use=leave-out", WITHOUT),
     "zeros by a code": (marked("Result", "R1", "R7", 0), "result-zeros=not-counted", WITHOUT),

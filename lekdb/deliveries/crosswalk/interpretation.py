@@ -166,9 +166,8 @@ class Reading:
         # An exact duplicate would no longer equal the row that carries the sum.
         self.leave_out(screened(self.records) == LeftOut.DUPLICATE, LeftOut.DUPLICATE)
         kinds = pd.concat(map(one_spelling, columns), axis=1, ignore_index=True).dropna(how="all")
-        parts = self.records[self.records["left_out"].isna() & self.records["year"].notna()].join(
-            kinds.groupby(list(kinds), dropna=False).ngroup().rename("part"), how="inner"
-        )
+        parts = self.records[self.records["left_out"].isna() & self.records["year"].notna()]
+        parts = parts.join(kinds.groupby(list(kinds), dropna=False).ngroup().rename("part"), how="inner")
         key = ["table", *VISIT]
         # Parts counted together share a time, and a morning may then have several rounds.
         if parts.duplicated([*key, "time"], keep=False).sum() >= parts.duplicated(key, keep=False).sum() / 2:

@@ -4,19 +4,45 @@ python bootstrap.py demo
 python bootstrap.py test [pytest options]
 """
 
+import hashlib
 import os
+import shutil
 import subprocess
 import sys
+import sysconfig
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 JOBS = {"demo": (".", ["lekdb", "demo"]), "test": (".[dev]", ["pytest", "-q", "-n", "2", "--dist", "loadfile"])}
+# Great Expectations sets the upper limit.
+OLDEST, NEWEST = (3, 11), (3, 14)
+
+
+def obstacle(version: "tuple[int, ...]", platform: str) -> "str | None":
+    if not OLDEST <= version <= NEWEST:
+        return (
+            "lekdb needs Python {}.{} to {}.{}, and this is {}.{}. ".format(*OLDEST, *NEWEST, *version)
+            + "Install one from python.org and run this with it, as in: py -3.13 bootstrap.py demo"
+        )
+    if platform == "win-arm64":
+        return "Some of lekdb's libraries are not built for Windows on ARM. Install Python's 64-bit (x64) version."
+    return None
+
+
+def install(python: str, requirement: str) -> int:
+    """With uv, which is several times quicker; failing that with pip, whose settings may be the only ones that work."""
+    uv = [found] if (found := shutil.which("uv")) else [python, "-m", "uv"]
+    has_uv = found or not subprocess.call([python, "-m", "pip", "install", "--quiet", "uv"])
+    with_uv = [*uv, "pip", "install", "--python", python, "--compile-bytecode", "--editable", requirement]
+    if has_uv and not subprocess.call(with_uv, cwd=ROOT):
+        return 0
+    return subprocess.call([python, "-m", "pip", "install", "--editable", requirement], cwd=ROOT)
 
 
 def main() -> int:
-    if sys.version_info < (3, 11):  # noqa: UP036 - this script is the first thing that an old Python meets
-        sys.exit("lekdb needs Python 3.11 or later.")
+    if problem := obstacle(sys.version_info[:2], sysconfig.get_platform()):
+        sys.exit(problem)
     if len(sys.argv) < 2 or sys.argv[1] not in JOBS:
         print(__doc__, file=sys.stderr)
         return 2
@@ -26,13 +52,22 @@ def main() -> int:
     if not programs.is_dir():
         venv.create(environment, with_pip=True)
     python = str(programs / "python")
-    print(f"Installing lekdb into {environment} ...", flush=True)
-    if failed := subprocess.call([python, "-m", "pip", "install", "--quiet", "--editable", requirement], cwd=ROOT):
-        return failed
+    wanted = hashlib.sha256(f"{ROOT} {requirement}".encode() + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    installed = environment / f"lekdb-{sys.argv[1]}.installed"
+    if not installed.is_file() or installed.read_text() != wanted:
+        print(f"Installing lekdb into {environment}. The first time, that is about 1 GB.", flush=True)
+        if failed := install(python, requirement):
+            return failed
+        installed.write_text(wanted)
     status = subprocess.call([python, "-m", *command, *sys.argv[2:]], cwd=ROOT)
     if sys.argv[1] == "demo" and not status:
-        activate = programs / "activate"
-        print(f"\nTo get the lekdb command, first run: {activate if os.name == 'nt' else f'source {activate}'}")
+        # Windows does not run activation scripts by default.
+        ways = [f'PowerShell: $env:Path = "{programs};" + $env:Path', f'Command Prompt: "{programs / "activate"}"']
+        print(
+            "\nTo get the lekdb command, first run",
+            *(ways if os.name == "nt" else [f'source "{programs}/activate"']),
+            sep="\n  ",
+        )
     return status
 
 

@@ -76,16 +76,22 @@ class Exports(Connection):
         groups: PathLike | None = None,
         fill_zeros: bool = False,
         max_visits: int | None = None,
+        publisher: str | None = None,
+        contact: str | None = None,
+        licence: str | None = None,
     ) -> Exported:
         """Write a dataset in the format that the path's ending names, with a descriptor. Takes what `dataset` takes.
 
         `jags`, `stan`, `rtrim`, `poptrend`, `unmarked` and `dwca` are several files: the path is a folder, or ends
         in .zip. `groups` is a table or polygons of clusters, for all but `dwca`; `fill_zeros` is for the first four,
-        and `max_visits` for `unmarked`.
+        and `max_visits` for `unmarked`. `publisher`, `contact` (an e-mail address) and `licence` are for `dwca`.
         """
+        if name != "dwca" and (publisher or contact or licence):
+            raise UsageError("A publisher, contact and licence go only with dwca. Leave them out.")
         if name in MODEL_EXPORTS or groups is not None or fill_zeros or max_visits is not None:
             from lekdb.exports import model_exports
             from lekdb.exports.models.bundle import check_destination
+            from lekdb.exports.models.darwincore import Publisher
 
             model_exports.check(
                 name, wide=wide, groups=groups is not None, fill_zeros=fill_zeros, max_visits=max_visits
@@ -96,7 +102,15 @@ class Exports(Connection):
             self._progress("Arranging the counts", 0.0)
             filters = _filters(state, status, years, within)
             request = model_exports.Request(
-                name, release, filters, known_species(species), groups, fill_zeros, coordinates, max_visits
+                name,
+                release,
+                filters,
+                known_species(species),
+                groups,
+                fill_zeros,
+                coordinates,
+                max_visits,
+                Publisher(publisher, contact, licence),
             )
             return model_exports.export(self._ledger(), request, Path(path))
 

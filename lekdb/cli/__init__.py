@@ -10,6 +10,7 @@ import lekdb
 from lekdb.cli import analyses, deliveries, demo, exports, releases, results, review, service, storage
 from lekdb.cli.options import AsJson, Db, Globals
 from lekdb.cli.output import complain
+from lekdb.cli.wildcards import expanded
 from lekdb.model.collector import collect_seldom
 from lekdb.model.errors import LekdbError, UsageError
 
@@ -54,6 +55,8 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     collect_seldom()
     try:
+        if arguments is None and os.name == "nt":
+            arguments = expanded(typer.main.get_command(app), sys.argv[1:])
         app(arguments, prog_name="lekdb")
     except LekdbError as error:
         complain(f"Error: {error}")

@@ -66,6 +66,9 @@ def export(
     max_visits: Annotated[
         int | None, typer.Option(metavar="N", help="For unmarked: only the first N visits of each lek and year.")
     ] = None,
+    publisher: Annotated[str | None, typer.Option(metavar="NAME", help="For dwca: the organization.")] = None,
+    contact: Annotated[str | None, typer.Option(metavar="EMAIL", help="For dwca: where to write.")] = None,
+    licence: Annotated[str | None, typer.Option(metavar="CC0|CC-BY|CC-BY-NC", help="For dwca.")] = None,
     delivery: Annotated[
         str | None, typer.Option(metavar="ID", help="For records: this delivery, accepted or not.")
     ] = None,
@@ -90,6 +93,9 @@ def export(
             groups=groups,
             fill_zeros=fill_zeros,
             max_visits=max_visits,
+            publisher=publisher,
+            contact=contact,
+            licence=licence,
         )
     source = f" from release {done.release}" if done.release else ""
     leks = "" if done.leks is None else f" of {done.leks:,} leks"

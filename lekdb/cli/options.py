@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from lekdb.cli.output import progress_bar, show
+from lekdb.cli.output import complain, progress_bar, show
 from lekdb.model.errors import OpenQuestions
 
 if TYPE_CHECKING:
@@ -77,8 +77,11 @@ def wants_json(context: typer.Context, as_json: bool) -> bool:
 @contextmanager
 def opened(context: typer.Context, db: str | None) -> Iterator["Database"]:
     from lekdb.database import Database
+    from lekdb.store.sqlite import SqliteStore, risky_place
 
     with progress_bar() as progress, Database(db or context.obj.db, progress=progress) as database:
+        if isinstance(store := database._store, SqliteStore) and (risk := risky_place(store.path.resolve())):
+            complain(f"Caution: {risk}")
         try:
             yield database
         except OpenQuestions as stop:

@@ -1,7 +1,7 @@
 """A release in the form that another tool reads."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +48,7 @@ class Request:
     coordinates: bool | None = None
     """None gives grid cells in the Darwin Core archive, and no positions elsewhere."""
     max_visits: int | None = None
+    publisher: darwincore.Publisher = field(default_factory=darwincore.Publisher)
 
 
 @dataclass(frozen=True)
@@ -200,8 +201,8 @@ def _peak_counts(source: _Source) -> Bundle:
         )
     if request.fill_zeros and source.release.rules.trend.zero_runs == "first":
         cautions.append("This release keeps only the first zero of a run, so no lek ends in two and none was filled.")
-    if request.name == "rtrim" and (empty := given.years[~given.counted.any(axis=0)].astype(str).tolist()):
-        cautions.append(f"TRIM's model 3 needs a count in every year, and there is none in {some(empty)}.")
+    if request.name == "rtrim" and (empty := given.years[np.nansum(given.males, axis=0) == 0].astype(str).tolist()):
+        cautions.append(f"TRIM's model 3 needs a count above zero in every year, and there is none in {some(empty)}.")
     unseen = given.leks.loc[np.nansum(given.males, axis=1) == 0, "lek_id"].tolist()
     if unseen and request.name in ("rtrim", "poptrend"):
         cautions.append(f"{len(unseen):,} lek(s) have only zeros here, and so no finite site effect: {some(unseen)}.")
@@ -273,7 +274,11 @@ def _darwin_core(source: _Source) -> Bundle:
         cautions.append("This archive has exact lek positions and names. Do not publish it.")
     if source.release.species not in darwincore.SCIENTIFIC_NAMES:
         cautions.append(f"lekdb has no scientific name for {source.release.species}. Fill in scientificName.")
-    cautions.append("Before publishing, put your own contact and licence in eml.xml.")
+    publisher = source.request.publisher
+    if not all(publisher):
+        cautions.append("Before publishing, give your publisher, contact and licence, which go into eml.xml.")
     settings = {"grid_cells": source.request.coordinates is not False and not records["exact"].all()}
-    files = darwincore.archive(records, source.release)
+    files = darwincore.archive(
+        records, source.release, publisher, source.ledger.history(source.release.name)[0][0].at[:10]
+    )
     return Bundle(files, len(records), records["lek_id"].nunique(), settings, cautions)

@@ -16,6 +16,9 @@ from lekdb.model.documents import Delivery, Release
 from lekdb.model.vocabulary import DATASETS
 
 _TYPES = {"i": "integer", "f": "number", "b": "boolean", "M": "date"}
+# Versions 1 and 2 of the Data Package standard each read one of these.
+AS_TABLE = {"profile": "tabular-data-resource", "type": "table"}
+AS_CSV = {"encoding": "utf-8", "dialect": {"delimiter": ",", "doubleQuote": True}}
 _CSV_NOTE = " Text that starts with = + - or @ has an apostrophe put before it, so that no spreadsheet runs it."
 
 
@@ -70,15 +73,16 @@ def write_package(
     resource: dict[str, Any] = {
         "name": dataset,
         # Frictionless reads no GIS layer as a table, so there the schema only documents the columns.
-        "type": "file" if kind.is_layer else "table",
+        **({"profile": "data-resource"} if kind.is_layer else AS_TABLE),
         "path": path.name,
         "format": ending,
         "mediatype": kind.mediatype,
         "description": f"One row is {'a lek' if is_wide else DATASETS[dataset]}.{_CSV_NOTE if ending == 'csv' else ''}",
-        **({"encoding": "utf-8", "dialect": {"csv": {"delimiter": ","}}} if ending == "csv" else {}),
+        **(AS_CSV if ending == "csv" else {}),
         "schema": {"fields": fields, "missingValues": [""]},
     }
     about = {
+        "profile": "data-package",
         "name": f"lekdb-{dataset}",
         "title": f"lekdb {dataset} dataset" + (f", release {release.name}" if release else ""),
         "lekdb": {"dataset": dataset, "shape": "wide" if is_wide else "long", "filters": filters}

@@ -1,8 +1,9 @@
 """The shared store: MongoDB, with majority reads and writes."""
 
+import re
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from itertools import islice
 from typing import Any
 
@@ -21,6 +22,15 @@ _FAILOVER_S = 40
 _SILENCE_S = 300
 _DOCUMENTS_PER_CALL = 500
 _UNAUTHORIZED, _LOGIN_FAILED, _NAMESPACE_EXISTS = 13, 18, 48
+_UNREACHED = "cannot be reached. Check the host and port, that the server is running, and your network or VPN."
+_CAUSES = {
+    "mismatch|doesn't match": "has a certificate for another name. Use the host name that it was made for.",
+    "certificate.verify": "has a certificate that is not trusted here. Give its authority's file as tlsCAFile.",
+    r"ssl handshake|\[SSL": "did not complete the TLS handshake. Leave out tls=true if it does not use TLS.",
+    "replica set name": "is not in the replica set that the URI names. Check replicaSet, or leave it out.",
+    "no primary|match selector": "has no primary just now. Check that most members of its replica set are running.",
+    "connection closed|connection reset": "closed the connection. If it requires TLS, add tls=true to the URI.",
+}
 
 
 class MongoStore(Store):
@@ -32,6 +42,7 @@ class MongoStore(Store):
             # By default the driver waits for ever, both for a majority and for a server that went silent.
             "wTimeoutMS": _FAILOVER_S * 1000,
             "socketTimeoutMS": _SILENCE_S * 1000,
+            "connectTimeoutMS": _FIRST_CONTACT_S * 1000,
         }
         patience = {name: value for name, value in patience.items() if name.lower() not in uri.lower()}
         try:
@@ -44,7 +55,6 @@ class MongoStore(Store):
                     journal=True,
                     readConcernLevel="majority",
                     readPreference="primary",
-                    connectTimeoutMS=_FIRST_CONTACT_S * 1000,
                     **patience,
                 )
             self._db = self._client.get_default_database("lekdb")
@@ -56,7 +66,11 @@ class MongoStore(Store):
                 "percent-encode any @ : / ? in the password."
             ) from None
         try:
-            with pymongo.timeout(_FIRST_CONTACT_S):
+            with (
+                nullcontext()
+                if re.search("(connect|selection)timeoutms", uri, re.I)
+                else pymongo.timeout(_FIRST_CONTACT_S)
+            ):
                 formats = list(self.find("meta", "format"))
             for document in formats:
                 check_format(document["format_version"], self.name)
@@ -71,11 +85,9 @@ class MongoStore(Store):
             yield
         except errors.DocumentTooLarge:
             raise too_large() from None
-        except errors.ConnectionFailure:
-            raise StoreError(
-                f"The MongoDB server at {self.name} cannot be reached. Check the host and port, that the "
-                "server is running, and your network or VPN."
-            ) from None
+        except errors.ConnectionFailure as error:
+            cause = next((cause for sign, cause in _CAUSES.items() if re.search(sign, str(error), re.I)), _UNREACHED)
+            raise StoreError(f"The MongoDB server at {self.name} {cause}") from None
         except errors.PyMongoError as error:
             if getattr(error, "code", None) in (_UNAUTHORIZED, _LOGIN_FAILED):
                 remedy = "Check the user name, password and authSource, and that the user has readWrite and dbAdmin."

@@ -1,12 +1,14 @@
 """The embedded store: BSON documents in one SQLite file."""
 
+import os
+import re
 import sqlite3
 import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from itertools import islice
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import bson
 
@@ -24,6 +26,19 @@ _MONGODB_DOCUMENT_BYTES = 16 * 2**20
 _IN_RANGE = "collection = ? AND id >= ? AND id < ?"
 
 
+_SYNCED = re.compile(r"onedrive( - .*)?|dropbox( \(.*\))?|google ?drive|my drive|icloud ?drive|cloudstorage", re.I)
+
+
+def risky_place(path: PurePath) -> str | None:
+    """Why a store may be corrupted where it lies."""
+    where = "on a network share" if path.drive.startswith("\\\\") and not path.drive.endswith(":") else None
+    where = next((f"in {part}" for part in path.parts[:-1] if _SYNCED.fullmatch(part)), where)
+    return where and (
+        f"The store lies {where}, where it can be corrupted. Move it to a folder on this computer's own disk, and "
+        "share backups (`lekdb backup`) instead."
+    )
+
+
 class SqliteStore(Store):
     """Each call has its own connection, so threads share nothing and an idle store is a single file."""
 
@@ -34,7 +49,14 @@ class SqliteStore(Store):
         self._turn = threading.Lock()
 
     def _connect(self) -> sqlite3.Connection:
-        return sqlite3.connect(self.path, timeout=_WAIT_FOR_LOCK_S, isolation_level=None, check_same_thread=False)
+        # Reading with a write-ahead log needs a file beside the store. Where none can be made, nobody is writing.
+        frozen = (
+            self.path.is_file() and not os.access(self.path.parent, os.W_OK) and not Path(f"{self.path}-wal").exists()
+        )
+        target = f"{self.path.as_uri()}?immutable=1" if frozen else self.path
+        return sqlite3.connect(
+            target, uri=frozen, timeout=_WAIT_FOR_LOCK_S, isolation_level=None, check_same_thread=False
+        )
 
     @contextmanager
     def _connection(self) -> Iterator[sqlite3.Connection]:

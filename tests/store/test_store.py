@@ -206,6 +206,14 @@ def test_what_is_shown_of_a_uri():
     assert redacted("mongodb://ann:s3cret.host/lekdb") == "mongodb://ann:..."
 
 
+@pytest.mark.parametrize(
+    ("option", "cause"), [("tls=true", "TLS handshake"), ("replicaSet=other", "not in the replica set")]
+)
+def test_a_mistake_in_the_uri_is_named_within_its_own_time_out(mongo_uri, option, cause):
+    with pytest.raises(StoreError, match=cause):
+        Database(f"{mongo_uri}?{option}&serverSelectionTimeoutMS=700")
+
+
 def test_an_unreachable_server_fails_clearly():
     uri = f"mongodb://ann:s3cret@127.0.0.1:{free_port()}/lekdb"
     run = subprocess.run([sys.executable, "-m", "lekdb", "deliveries", "--db", uri], capture_output=True, text=True)

@@ -12,8 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from lekdb.exports.package import Exported, field_type
-from lekdb.files.writers.atomic import replacing, unwritable
+from lekdb.exports.package import AS_CSV, AS_TABLE, Exported, field_type
+from lekdb.files.writers.atomic import move, replacing, unwritable
 from lekdb.files.writers.formats import FORMATS, write_csv
 from lekdb.files.writers.guard import checksum
 from lekdb.model.errors import UsageError
@@ -71,6 +71,7 @@ def write_bundle(bundle: Bundle, path: Path, about: dict[str, Any]) -> Exported:
     try:
         scratch.mkdir(parents=True)
         package = {
+            "profile": "data-package",
             "name": f"lekdb-{about['dataset']}",
             "title": f"lekdb {about['dataset']} export, release {about['release']}",
             "lekdb": about,
@@ -83,7 +84,7 @@ def write_bundle(bundle: Bundle, path: Path, about: dict[str, Any]) -> Exported:
         elif in_place:
             _move_into(scratch, names, path)
         else:
-            scratch.rename(path)
+            move(scratch, path)
     except OSError as error:
         raise unwritable(path, error) from None
     finally:
@@ -101,7 +102,7 @@ def _written(file: Table | Text, path: Path) -> dict[str, Any]:
     resource: dict[str, Any] = {"name": path.name.lower(), "path": path.name, "description": file.description}
     if isinstance(file, Text):
         path.write_text(file.content, encoding="utf-8", newline="\n")
-        resource |= {"type": "file", "format": path.suffix.lower().lstrip(".")}
+        resource |= {"profile": "data-resource", "format": path.suffix.lower().lstrip(".")}
     else:
         write_csv(file.frame, path)
         fields = [
@@ -109,8 +110,14 @@ def _written(file: Table | Text, path: Path) -> dict[str, Any]:
             for name, dtype in file.frame.dtypes.items()
         ]
         schema = {"fields": fields, "missingValues": [""]} | ({"primaryKey": list(file.key)} if file.key else {})
-        resource |= {"name": path.stem, "type": "table", "format": "csv", "mediatype": "text/csv"}
-        resource |= {"dialect": {"csv": {"delimiter": ","}}, "schema": schema}
+        resource |= {
+            "name": path.stem,
+            **AS_TABLE,
+            **AS_CSV,
+            "format": "csv",
+            "mediatype": "text/csv",
+            "schema": schema,
+        }
     return resource | {"encoding": "utf-8", "bytes": path.stat().st_size, "hash": _digest(path)}
 
 

@@ -1,6 +1,8 @@
 """A Darwin Core archive with an Event core and an Occurrence extension (https://dwc.tdwg.org/text/)."""
 
 import hashlib
+import re
+from typing import NamedTuple
 from xml.sax.saxutils import escape, quoteattr
 
 import pandas as pd
@@ -9,6 +11,7 @@ from lekdb.exports.models.bundle import Table, Text
 from lekdb.geo.grid import CELL_DEGREES, cell_radius_m
 from lekdb.geo.outlines import state_names
 from lekdb.model.documents import Release
+from lekdb.model.errors import UsageError
 from lekdb.model.frames import flags, site_keys
 from lekdb.model.vocabulary import NO_METHOD
 
@@ -50,10 +53,24 @@ _OCCURRENCE = {
     "vernacularName": "Its name in lekdb.",
     "kingdom": "Animalia.",
     "taxonRank": "species.",
-    "sex": "male, female or indeterminate. A sex that was not counted has no row.",
+    "sex": "male, female or indeterminate. In an absence, male if only males were counted, and otherwise empty.",
     "individualCount": "Birds of that sex. 0 is a count.",
-    "occurrenceStatus": "present, or absent where no bird of that sex was seen.",
+    "occurrenceStatus": "present; or absent, once for a visit at which no bird was seen.",
 }
+
+
+LICENCES = {
+    "CC0": ("Public Domain (CC0 1.0)", "publicdomain/zero/1.0"),
+    "CC-BY": ("Creative Commons Attribution (CC-BY) 4.0 License", "licenses/by/4.0"),
+    "CC-BY-NC": ("Creative Commons Attribution Non Commercial (CC-BY-NC) 4.0 License", "licenses/by-nc/4.0"),
+}
+"""Those that GBIF takes."""
+
+
+class Publisher(NamedTuple):
+    name: str | None = None
+    contact: str | None = None
+    licence: str | None = None
 
 
 def _codes(ids: pd.Series) -> pd.Series:
@@ -100,11 +117,17 @@ def _occurrences(records: pd.DataFrame, event_id: pd.Series, release: Release) -
     birds = {"male": records["males"], "female": records["females"]}
     # Under other rules these birds may be among the males already.
     if release.rules.counts.unknown_sex == "separate":
-        birds["indeterminate"] = records["unknown_sex"].where(flags(records["unknown_sex"] > 0))
-    parts = [pd.DataFrame({"eventID": event_id, "sex": sex, "individualCount": n}) for sex, n in birds.items()]
-    seen = pd.concat(parts).dropna().sort_index(kind="stable").reset_index(drop=True)
+        birds["indeterminate"] = records["unknown_sex"]
+    parts = [
+        pd.DataFrame({"eventID": event_id, "sex": sex, "individualCount": n})[flags(n > 0)] for sex, n in birds.items()
+    ]
+    # GBIF's users read an absence as the species', so a visit at which any bird was seen has none.
+    empty = ~flags(records[["males", "females", "unknown_sex"]].max(axis=1) > 0)
+    sex = _text("male", records["females"].isna())
+    parts.append(pd.DataFrame({"eventID": event_id, "sex": sex, "individualCount": 0})[empty])
+    seen = pd.concat(parts).sort_index(kind="stable").reset_index(drop=True).astype({"sex": "str"})
     return seen.assign(
-        occurrenceID=seen["eventID"] + ":" + seen["sex"],
+        occurrenceID=seen["eventID"] + ":" + seen["sex"].fillna("any"),
         basisOfRecord="HumanObservation",
         scientificName=pd.Series(SCIENTIFIC_NAMES.get(release.species), seen.index, "str"),
         vernacularName=release.species,
@@ -135,9 +158,23 @@ def _meta() -> str:
     return "\n".join(lines) + "\n"
 
 
-def _eml(events: pd.DataFrame, release: Release) -> str:
+def _rights(licence: str | None) -> str:
+    if licence is None:
+        return ""
+    if licence.upper() not in LICENCES:
+        raise UsageError(f"GBIF does not take the licence {licence!r}. Choose from {', '.join(LICENCES)}.")
+    title, path = LICENCES[licence.upper()]
+    link = f'<ulink url="https://creativecommons.org/{path}/legalcode"><citetitle>{title}</citetitle></ulink>'
+    return f"\n    <intellectualRights><para>This work is licensed under {link}.</para></intellectualRights>"
+
+
+def _eml(events: pd.DataFrame, release: Release, publisher: Publisher, cut_on: str) -> str:
     states, years = ", ".join(sorted(events["stateProvince"].unique())), events["year"]
-    source = f"<organizationName>{escape(f'The agencies that delivered the counts of {states}')}</organizationName>"
+    name = publisher.name or f"The agencies that delivered the counts of {states}"
+    source = f"<organizationName>{escape(name)}</organizationName>"
+    if publisher.contact and not re.fullmatch(r"[^@\s]+@[^@\s]+", publisher.contact):
+        raise UsageError(f"The contact {publisher.contact!r} is no e-mail address. Give one, such as data@example.org.")
+    address = f"<electronicMailAddress>{escape(publisher.contact)}</electronicMailAddress>" if publisher.contact else ""
     abstract = (
         f"Visits to leks of {release.species}, from release {release.name} of a lekdb database (rule set "
         f"{release.rules.name}). It has every record of the standard database, whatever its season, hour or method. "
@@ -147,19 +184,21 @@ def _eml(events: pd.DataFrame, release: Release) -> str:
         abstract += " Where an event has dataGeneralizations, its coordinates are those of a grid cell."
     return f"""\
 <?xml version="1.0" encoding="UTF-8"?>
-<eml:eml xmlns:eml="eml://ecoinformatics.org/eml-2.1.1" packageId={quoteattr(f"lekdb-{release.name}")} system="lekdb">
+<eml:eml xmlns:eml="https://eml.ecoinformatics.org/eml-2.2.0"
+    packageId={quoteattr(f"lekdb-{release.name}")} system="lekdb" scope="system" xml:lang="en">
   <dataset>
     <title>{escape(f"Lek counts of {release.species}: {states}, {years.min()}-{years.max()}")}</title>
     <creator>{source}</creator>
+    <pubDate>{cut_on}</pubDate>
     <language>en</language>
-    <abstract><para>{escape(abstract)}</para></abstract>
-    <contact>{source}</contact>
+    <abstract><para>{escape(abstract)}</para></abstract>{_rights(publisher.licence)}
+    <contact>{source}{address}</contact>
   </dataset>
 </eml:eml>
 """
 
 
-def archive(records: pd.DataFrame, release: Release) -> dict[str, Table | Text]:
+def archive(records: pd.DataFrame, release: Release, publisher: Publisher, cut_on: str) -> dict[str, Table | Text]:
     """`records` are observations with their lek's grid cell, and `exact` where the site's position may be shown."""
     events = _events(records)
     # The order of the rows must not tell what the codes hide.
@@ -168,7 +207,7 @@ def archive(records: pd.DataFrame, release: Release) -> dict[str, Table | Text]:
     seen = _occurrences(records, events["eventID"], release)
     return {
         "meta.xml": Text("Maps the columns to Darwin Core terms.", _meta()),
-        "eml.xml": Text("Metadata. Add your contact and licence before publishing.", _eml(events, release)),
+        "eml.xml": Text("Metadata, in GBIF's profile of EML.", _eml(events, release, publisher, cut_on)),
         "event.csv": Table("One row is a visit to a site.", events, _EVENT, ("eventID",)),
         "occurrence.csv": Table("One row is the birds of one sex on a visit.", seen, _OCCURRENCE, ("occurrenceID",)),
     }

@@ -1,14 +1,19 @@
 """The Darwin Core archive, as an independent reader sees it."""
 
 import hashlib
+import json
 import zipfile
 
+import jsonschema
 import pytest
 from dwca.read import DwCAReader
+from lxml import etree
 from pyproj import Geod
 
 from tests.exports.models.conftest import SITES
+from tests.helpers import SHARED
 
+needs_standards = pytest.mark.skipif(not (SHARED / "standards").is_dir(), reason="the official schemas are not at hand")
 TERMS = "http://rs.tdwg.org/dwc/terms/"
 
 
@@ -41,9 +46,27 @@ def test_every_visit_is_an_event_with_its_birds(store):
         ("female", "3", "present"),
         ("indeterminate", "2", "present"),
     ]
-    assert seen["2010-04-20", "06:40"] == [("male", "9", "present"), ("female", "0", "absent")]
+    assert seen["2010-04-20", "06:40"] == [("male", "9", "present")]
     assert seen["2010-04-10", ""] == [("male", "0", "absent")]
     assert seen["2010", ""] == [("male", "2", "present")]
+
+
+@needs_standards
+@pytest.mark.parametrize("given", [{}, {"publisher": "Fish & Game", "contact": "a@example.org", "licence": "cc-by"}])
+def test_the_metadata_fit_gbif_s_profile(store, given):
+    done = store.export("dwca", "leks", **given)
+    document = etree.parse("leks/eml.xml")
+    etree.XMLSchema(file=SHARED / "standards/eml.xsd").assertValid(document)
+    assert document.findtext("dataset/contact/electronicMailAddress") == given.get("contact")
+    assert any("Before publishing" in line for line in done.cautions) == (not given)
+
+
+@needs_standards
+@pytest.mark.parametrize(("name", "path"), [("dwca", "d"), ("trend", "t.csv"), ("leks", "l.gpkg"), ("trend", "t.xlsx")])
+def test_descriptors_fit_both_versions_of_the_standard(store, name, path):
+    descriptor = json.loads(store.export(name, path).descriptor.read_bytes())
+    for version in ("1.0", "2.0"):
+        jsonschema.validate(descriptor, json.loads((SHARED / f"standards/datapackage-{version}.json").read_bytes()))
 
 
 def test_positions_are_grid_cells_by_default(store):

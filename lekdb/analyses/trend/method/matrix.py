@@ -26,6 +26,8 @@ class ModelInput:
     """For each neighborhood cluster, its place in `climates`."""
     neighborhoods: list[str]
     climates: list[str]
+    visits: np.ndarray
+    """Lek x year: the counts of which the peak is the highest; NaN where that is not known."""
 
     @property
     def counted(self) -> np.ndarray:
@@ -60,7 +62,10 @@ def model_input(
     year = counts["year"].to_numpy(np.int64)
     years = np.arange(year.min(), max(year.max(), final_year or 0) + 1)
     males = np.full((len(leks), len(years)), np.nan)
-    males[pd.Index(leks["lek_id"]).get_indexer(counts["lek_id"]), year - years[0]] = counts["males"].to_numpy(float)
+    cells, visits = (pd.Index(leks["lek_id"]).get_indexer(counts["lek_id"]), year - years[0]), males.copy()
+    males[cells] = counts["males"].to_numpy(float)
+    if "counts" in counts:
+        visits[cells] = counts["counts"].to_numpy(float, na_value=np.nan)
 
     imputed = np.zeros(males.shape, bool)
     if fill_zeros and "status" in leks:
@@ -71,4 +76,4 @@ def model_input(
 
     neighborhood, neighborhoods = pd.factorize(leks["neighborhood"])
     climate, climates = pd.factorize(leks.drop_duplicates("neighborhood")["climate"])
-    return ModelInput(leks, years, males, imputed, neighborhood, climate, list(neighborhoods), list(climates))
+    return ModelInput(leks, years, males, imputed, neighborhood, climate, list(neighborhoods), list(climates), visits)

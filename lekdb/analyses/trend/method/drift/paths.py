@@ -67,17 +67,17 @@ class Normal:
         self._root = np.linalg.inv(lower)
         self._tie = self._root @ np.concatenate([curvature.paths, curvature.mixed], axis=2)
         self._places = [
-            np.r_[c * years : (c + 1) * years, -count:0] for c in range(len(self.of_climate))
+            np.r_[c * years : (c + 1) * years, np.arange(-count, 0)] for c in range(len(self.of_climate))
         ]  # fmt: skip
         top = block_diag(*np.zeros((len(self.of_climate), years, years)), curvature.parameters)
         for places, members in zip(self._places, self.of_climate > 0, strict=True):
             tie, mixed = self._tie[members].reshape(-1, years + count), curvature.mixed[members].sum(axis=0)
             own = np.block([[curvature.paths[members].sum(axis=0), mixed], [mixed.T, np.zeros((count, count))]])
             top[np.ix_(places, places)] += own - tie.T @ tie
-        # Away from the mode the likelihood may curve the wrong way. The prior then sets the spread.
+        # Away from the mode the posterior may curve the wrong way. The size of the curvature still gives the scale.
         whiten = block_diag(*[np.linalg.cholesky(self.prior[0])] * len(self.of_climate), np.eye(count))
         values, vectors = np.linalg.eigh(whiten.T @ top @ whiten)
-        values = np.maximum(values, 0) + 1
+        values = np.maximum(np.abs(values + 1), 1)
         self._top_root = np.linalg.cholesky((vectors * values) @ vectors.T)
         self._top_root = whiten @ solve_triangular(self._top_root, np.eye(len(top)), lower=True).T
         self.log_volume = -np.log(np.einsum("ntt->nt", lower)).sum() - np.log(values).sum() / 2
@@ -127,15 +127,18 @@ class Normal:
 
 
 def best_scales(
-    curvature: Curvature, climate: np.ndarray, scales: np.ndarray, in_paths: np.ndarray, in_parameters: np.ndarray
+    bend: np.ndarray, climate: np.ndarray, scales: np.ndarray, paths: np.ndarray, pull: np.ndarray
 ) -> np.ndarray:
-    """The scales most probable when the log likelihood is the quadratic with this curvature and these slopes at 0."""
-    years, nudges = curvature.paths.shape[1], 1e-5 * np.diag(SDS)
+    """The scales most probable when the log likelihood is the quadratic with this curvature and slope at `paths`."""
+    years, nudges = paths.shape[1], 1e-5 * np.diag(SDS)
+    # The lek parameters are held still: away from the mode, their curvature would mislead.
+    curvature = Curvature(bend, np.zeros((*paths.shape, 0)), np.zeros((0, 0)))
+    at_zero = pull + (bend @ paths[..., None])[..., 0]
 
     def cost(standard: np.ndarray) -> tuple[float, np.ndarray]:
         tried = MEANS + SDS * standard
         normal = Normal(curvature, climate, tried)
-        white = normal.whiten(normal.slope(in_paths, in_parameters))
+        white = normal.whiten(normal.slope(at_zero, np.zeros(0)))
         own, shared, _ = normal.parts(normal.colour(white))
         squares = normal.spreads() + [shared.T @ shared, own.T @ own]
         excess = squares - normal.prior * np.array([len(shared), len(own)])[:, None, None]

@@ -1,21 +1,24 @@
-"""The lek's part of the drifting-shares model: how its size drifts against its cluster, is counted, and is found.
+"""The lek's part of the model: how its size drifts against its cluster, how it is counted, and how it is found.
 
 A lek's size is its expected count in a year when its cluster's path is 0. It stands on one rung of a ladder. The
-lowest is an empty lek; the others are evenly spaced in log(size + 4), the scale on which small and large leks drift
-about alike.
+lowest is an empty lek; the others are evenly spaced in log(size + 4), their *height*.
 """
 
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, expit, gammaln, softmax
+from scipy.special import expit, softmax
 
-from lekdb.analyses.trend.method.filtering import Chances, Counts
 from lekdb.analyses.trend.method.matrix import ModelInput
 
-RUNGS, EMPTY, SMALLEST, BEND = 40, 0.03, 0.7, 4.0
+RUNGS, EMPTY, SMALLEST, BEND = 32, 0.03, 0.7, 4.0
+SPLIT = 8
+"""A drawn size falls on one of this many places within its rung, so that a lek's line is no staircase."""
 VISITS = np.array([1, 2, 3, 5])
 """The classes of effort. The last is four visits or more."""
+_TIGHTEST = 1000.0
+"""The largest negative binomial shape. It is as good as Poisson, and single precision can still hold it."""
 
 PRIORS = {
     "log drift": (-2.0, 0.7),
@@ -48,8 +51,23 @@ PRIORS = {
 MEANS, SDS = np.array(list(PRIORS.values())).T
 
 
+class Chances(NamedTuple):
+    """What the parameters come to. The last axis is the rung."""
+
+    start: np.ndarray
+    step: np.ndarray
+    """From rung x to rung."""
+    finding: np.ndarray
+    """By `Ladder.phase`: the chance that a lek not counted so far stays so, or that it gets its first count."""
+    log_mean: np.ndarray
+    """By kind of count: its mean, when the cluster's path is 0."""
+    shape: np.ndarray
+    missed: np.ndarray
+    """By kind of count: the chance of a zero beyond the negative binomial's."""
+
+
 class Ladder:
-    """The counts as the kernels read them, and the chances that a set of parameters gives."""
+    """The rungs, the counts sorted into kinds, and the chances that a set of parameters gives."""
 
     def __init__(self, given: ModelInput, paths: np.ndarray) -> None:
         """`paths`, neighborhood cluster x year, are rough ones: they only set the height of the ladder."""
@@ -58,33 +76,49 @@ class Ladder:
         top = max(1.5 * np.quantile(sizes, 0.9995), 30)
         self.height = np.linspace(np.log(SMALLEST + BEND), np.log(top + BEND), RUNGS - 1)
         self.size = np.array([EMPTY, *(np.exp(self.height) - BEND)])
+        within = np.exp((self.height[1] - self.height[0]) * (np.arange(SPLIT) + 0.5) / SPLIT)
+        self.fine = np.append(np.full(SPLIT, EMPTY), np.outer(np.exp(self.height), within / within.mean()) - BEND)
         self.typical = max(sizes.mean(), 2.0)
         self.height -= np.log(self.typical + BEND)
 
-        first = np.where(counted.any(axis=1), counted.argmax(axis=1), -1)
-        found = np.zeros((len(given.climates), len(given.years)))
-        np.add.at(found, (given.lek_climate[first >= 0], first[first >= 0]), 1)
-        waiting = found[:, ::-1].cumsum(axis=1)[:, ::-1]
-        self._found = found / np.maximum(waiting, 1)
-        self._done = 1 - (waiting - found / 2) / np.maximum(waiting[:, :1], 1)
-
+        picked = self._sort_findings(given)
         self.effort = effort_class(given.visits)
         self.effort_shares = np.bincount(self.effort[counted], minlength=len(VISITS)) / counted.sum()
-        # When most of the leks left are found at once, they cannot have been picked for a high count.
-        picked = (np.arange(len(given.years)) == first[:, None]) & (self._found[given.lek_climate] < 0.5)
         kinds = 2 * len(VISITS)
         code = given.males[known].astype(np.int64) * kinds + (self.effort + len(VISITS) * picked)[known]
         codes, places = np.unique(code, return_inverse=True)
-        row = np.full(known.shape, -1)
-        row[known] = places
-        indices = (np.array(values, np.int64) for values in (codes % kinds, first, given.neighborhood, given.lek_climate))
-        self.counts = Counts(row.astype(np.int64), (codes // kinds).astype(float), *indices)
+        self.males, self.kind = codes // kinds, codes % kinds
+        self.row = np.full(known.shape, -1)
+        """Lek x year: the count's place in `males` and `kind`, or -1."""
+        self.row[known] = places
+
+    def _sort_findings(self, given: ModelInput) -> np.ndarray:
+        """Set `phase`, and return which counts are first ones that may have been noticed for being high."""
+        counted, years = given.counted, np.arange(len(given.years))
+        # Each state has its own history of searching: one whose records start late did not start with small leks.
+        stratum = given.leks.groupby([name for name in ("state", "climate") if name in given.leks]).ngroup().to_numpy()
+        first = np.where(counted.any(axis=1), counted.argmax(axis=1), -1)
+        is_first = years == first[:, None]
+        found = np.eye(stratum.max() + 1)[stratum].T @ is_first
+        waiting = found[:, ::-1].cumsum(axis=1)[:, ::-1]
+        share, done = found / np.maximum(waiting, 1), 1 - (waiting - found / 2) / np.maximum(waiting[:, :1], 1)
+        telling = (share > 0) & (share < 1)
+        self._found, self._done = share[telling, None], done[telling, None]
+        self.findings = len(self._found)
+        number = np.cumsum(telling).reshape(telling.shape)[stratum]
+        self.phase = (number + telling.sum() * is_first) * (telling[stratum] & (years <= first[:, None]))
+        """Lek x year: the row of `Chances.finding`. Row 0 says nothing of the lek's size."""
+        # When most of the leks left are found at once, they cannot have been picked for a high count.
+        return is_first & (share[stratum] < 0.5)
 
     def chances(self, parameters: np.ndarray) -> Chances:
         """From sets x parameters. Each array gains a first axis for the sets."""
         named = zip(PRIORS, parameters.T[:, :, None, None], strict=True)
         p = SimpleNamespace(**{name.replace(" ", "_"): values for name, values in named})
         return Chances(*self._moving(p), self._finding(p), *self._counting(p))
+
+    def one(self, parameters: np.ndarray) -> Chances:
+        return Chances(*(part[0] for part in self.chances(parameters[None])))
 
     def _moving(self, p: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
         to, at = self.height, self.height[:, None]
@@ -93,9 +127,9 @@ class Ladder:
             return softmax(-0.5 * ((to - centre) * np.exp(-log_sd)) ** 2, axis=-1)
 
         def with_empty(empty: np.ndarray, others: np.ndarray) -> np.ndarray:
-            return np.concatenate([empty, (1 - empty) * others], axis=-1)
+            # The floor keeps products out of the range in which single precision is slow.
+            return np.concatenate([empty, (1 - empty) * others], axis=-1) + 1e-10
 
-        # The pull tilts the chances rather than moving their centre, so that it acts even if steps are under a rung.
         centre, jump = at + p.creep - p.return_to_the_middle * at, expit(p.logit_jump)
         moves = (1 - jump) * spread(centre, p.log_drift + p.drift_by_size * at) + jump * spread(centre, p.log_jump)
         occupied = with_empty(expit(p.logit_loss + p.loss_by_size * at), moves)
@@ -104,19 +138,17 @@ class Ladder:
         return start[:, 0], np.concatenate([empty, occupied], axis=1)
 
     def _finding(self, p: SimpleNamespace) -> np.ndarray:
-        done, found = self._done[..., None], self._found[..., None]
-        early, late = np.maximum(1 - 2 * done, 0), np.maximum(2 * done - 1, 0)
-        parts = (p.finding_at_first, p.finding_halfway, p.finding_at_last, p.finding_by_size)
-        first, halfway, last, by_size = (part[..., None] for part in parts)
-        log_rate = early * first + (1 - early - late) * halfway + late * last
-        log_rate = log_rate + by_size * np.log((self.size + 0.5) / (self.typical + 0.5))
-        chance = -np.expm1(np.log1p(-np.minimum(found, 1 - 1e-9)) * np.exp(log_rate))
-        return np.where(found < 1, np.clip(chance, 1e-12, 1 - 1e-9), 1.0)
+        # The leks still waiting grow smaller as the large ones are found, so the rate needs a level for each stage.
+        early, late = np.maximum(1 - 2 * self._done, 0), np.maximum(2 * self._done - 1, 0)
+        log_rate = early * p.finding_at_first + (1 - early - late) * p.finding_halfway + late * p.finding_at_last
+        log_rate = log_rate + p.finding_by_size * np.log((self.size + 0.5) / (self.typical + 0.5))
+        stays = np.exp(np.log1p(-self._found) * np.exp(log_rate))
+        return np.concatenate([np.ones((len(stays), 1, RUNGS)), stays + 1e-6, 1 - stays + 1e-6], axis=1)
 
     def _counting(self, p: SimpleNamespace) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         height, few = np.array([self.height[0], *self.height]), 1 / VISITS[:, None]
         few = few - self.effort_shares @ few
-        shape = np.exp(p.log_shape + p.shape_by_size * height + p.shape_by_visits * few)
+        shape = 1 / (1 / _TIGHTEST + np.exp(-p.log_shape - p.shape_by_size * height - p.shape_by_visits * few))
         missed = expit(p.logit_missed + p.missed_by_size * height + p.missed_by_visits * few)
         seen = np.exp(p.males_by_visits * few)
         # Scaled so that a lek's size is its expected count at the usual effort.
@@ -128,17 +160,8 @@ class Ladder:
         log_mean, shape, missed = (np.concatenate(pair, axis=1) for pair in pairs)
         return log_mean, shape, missed
 
-    def one(self, parameters: np.ndarray) -> tuple[Chances, np.ndarray]:
-        """One set's chances, and for each count and rung the terms that no path alters."""
-        chances = Chances(*(np.ascontiguousarray(part[0]) for part in self.chances(parameters[None])))
-        y, kind, shape = self.counts.males[:, None], self.counts.kind, chances.shape
-        k, log_mean = shape[kind], chances.log_mean[kind]
-        normal = gammaln(y + k) + (shape * np.log(shape) - gammaln(shape))[kind] - gammaln(y + 1) + y * log_mean
-        by_shape = digamma(y + k) + (np.log(shape) + 1 - digamma(shape))[kind]
-        return chances, np.array([normal, by_shape, np.exp(log_mean)])
-
 
 def effort_class(visits: np.ndarray) -> np.ndarray:
-    """The place in `VISITS`. A year with no count gets the middle one of all."""
+    """The place in `VISITS`. Where the visits are not known, that of their median."""
     usual = np.nanmedian(visits) if np.isfinite(visits).any() else 1
     return np.clip(np.nan_to_num(visits, nan=usual), 1, len(VISITS)).astype(np.int64) - 1

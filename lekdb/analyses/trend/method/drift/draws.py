@@ -1,0 +1,141 @@
+"""Independent draws from the fitted model: the clusters' paths first, and then each lek's sizes given them."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+from threadpoolctl import threadpool_limits
+
+from lekdb.analyses.cores import cores
+from lekdb.analyses.trend.method.drift import paths
+from lekdb.analyses.trend.method.drift.filtering import Terms
+from lekdb.analyses.trend.method.drift.ladder import MEANS, PRIORS, RUNGS, SDS, SPLIT, Ladder
+from lekdb.analyses.trend.method.drift.search import SETTLED, Mode, find_mode
+from lekdb.analyses.trend.method.kernels import compiled
+from lekdb.analyses.trend.method.matrix import ModelInput
+from lekdb.analyses.trend.options import Sampling
+from lekdb.model.progress import Progress, silent
+
+_CELLS_FOR_ONE = 80_000
+"""Filtering costs more than drawing, so for each this many lek-years one more draw shares a draw of the paths."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    given: ModelInput
+    ladder: Ladder
+    scales: np.ndarray
+    log_totals: np.ndarray
+    """1 x draw x group x year: the log of the sum of the group's leks' N. The first axis stands for the chains."""
+    places: np.ndarray
+    """Draw x lek x year: the place in `Ladder.fine`, a byte each."""
+    paths: np.ndarray
+    """Draw of the paths x neighborhood cluster x year. `sharing` draws in a row have the same one."""
+    climate_paths: np.ndarray
+    parameters: np.ndarray
+    sharing: int
+    iterations: int
+    gain_left: float
+
+    @property
+    def converged(self) -> bool:
+        return self.gain_left < SETTLED
+
+    def of_leks(self, leks: slice) -> np.ndarray:
+        """1 x draw x lek x year: log N."""
+        log_n = np.log(self.ladder.fine, dtype=np.float32).take(self.places[:, leks])
+        grouped = log_n.reshape(len(self.paths), self.sharing, *log_n.shape[1:])
+        grouped += self.paths[:, None, self.given.neighborhood[leks]]
+        return log_n[None]
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """The scales are set, not drawn, and independent draws have no R-hat."""
+        scales = paths.natural(self.scales)
+        frame = {
+            "quantity": [*PRIORS, *scales],
+            "mean": [*self.parameters.mean(axis=0), *scales.values()],
+            "sd": [*self.parameters.std(axis=0), *[np.nan] * len(scales)],
+        }
+        effective = dict.fromkeys(("ess_bulk", "ess_tail"), float(len(self.paths)))
+        return pd.DataFrame(frame).assign(rhat=np.nan, **effective, converged=self.converged)
+
+
+@compiled
+def _backward(filtered: np.ndarray, into: np.ndarray, uniform: np.ndarray, out: np.ndarray) -> None:
+    """From the last year back, a rung for each lek, and a place within it. `into` has a last row of ones."""
+    years, leks, _ = filtered.shape
+    rungs = np.full(leks, RUNGS)
+    for year in range(years - 1, -1, -1):
+        for lek in range(leks):
+            later, total = rungs[lek], np.float32(0)
+            for rung in range(RUNGS):
+                total += filtered[year, lek, rung] * into[later, rung]
+            left, rung = total * uniform[year, lek], 0
+            weight = filtered[year, lek, 0] * into[later, 0]
+            while left >= weight and rung < RUNGS - 1:
+                left, rung = left - weight, rung + 1
+                weight = filtered[year, lek, rung] * into[later, rung]
+            rungs[lek], out[lek, year] = rung, SPLIT * rung + int(min(SPLIT * left / weight, SPLIT - 1))
+
+
+def fit(
+    given: ModelInput, members: Sequence[np.ndarray], sampling: Sampling, seed: int, progress: Progress = silent
+) -> Fit:
+    """`members` lists, by position, the leks of each group to be summed. The cores do not alter a seed's draws."""
+    # Blocks of leks are shared out here, and the linear algebra's own threads would only get in their way.
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(cores()) as pool:
+        try:
+            mode = find_mode(given, sampling.max_iterations, pool.map, progress)
+            return _draw(given, members, mode, sampling.draws, np.random.default_rng(seed), pool, progress)
+        finally:
+            # Ctrl-C must not have to wait for the draws.
+            pool.shutdown(cancel_futures=True)
+
+
+def _draw(
+    given: ModelInput,
+    members: Sequence[np.ndarray],
+    mode: Mode,
+    draws: int,
+    rng: np.random.Generator,
+    pool: ThreadPoolExecutor,
+    progress: Progress,
+) -> Fit:
+    (leks, years), normal, ladder = given.males.shape, mode.normal, mode.likelihood.ladder
+    sharing = min(4, 1 + given.males.size // _CELLS_FOR_ONE)
+    pairs = -(-draws // (2 * sharing))
+    group = np.repeat(np.arange(len(members)), [len(some) for some in members])
+    summing = csr_array((np.ones(len(group)), (group, np.concatenate(members))), (len(members), leks))
+    places = np.empty((2 * pairs, sharing, leks, years), np.uint8)
+    log_totals = np.empty((2 * pairs, sharing, len(members), years), np.float32)
+
+    def one(number: int, vector: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        path, (_, shared, standard) = normal.paths(vector), normal.parts(vector)
+        terms = Terms(ladder, ladder.one(MEANS + SDS * standard))
+        into = np.vstack([terms.step.T, np.ones(RUNGS, np.float32)]).copy()
+        for block in mode.likelihood.blocks:
+            filtered = block.filtered(terms, path)
+            for out in places[number]:
+                _backward(filtered, into, rng.random(filtered.shape[:2], np.float32), out[block.leks])
+        level = np.exp(path)[given.neighborhood]
+        log_totals[number] = [np.log(summing @ (ladder.fine.take(drawn) * level)) for drawn in places[number]]
+        return path.astype(np.float32), shared.copy(), MEANS + SDS * standard
+
+    def pair(number: int, rng: np.random.Generator) -> list[tuple[np.ndarray, ...]]:
+        # A step and its opposite: medians then hardly depend on the seed.
+        step = normal.colour(rng.standard_normal(normal.size))
+        return [one(2 * number, mode.vector + step, rng), one(2 * number + 1, mode.vector - step, rng)]
+
+    drawn: list[tuple[np.ndarray, ...]] = []
+    for two in pool.map(pair, range(pairs), rng.spawn(pairs)):
+        progress("Drawing from the model", len(drawn) / (2 * pairs))
+        drawn += two
+    path, shared, parameters = map(np.array, zip(*drawn, strict=True))
+    return Fit(
+        given, ladder, mode.scales, log_totals.reshape(1, -1, len(members), years), places.reshape(-1, leks, years),
+        path, shared, parameters, sharing, mode.iterations, mode.gain_left,
+    )  # fmt: skip

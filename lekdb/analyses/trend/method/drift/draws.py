@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
+from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
 from lekdb.analyses.cores import cores
@@ -19,6 +20,9 @@ from lekdb.analyses.trend.method.matrix import ModelInput
 from lekdb.analyses.trend.options import Sampling
 from lekdb.model.progress import Progress, silent
 
+UNSEEN_SD = 0.01
+"""Of the gap in yearly r between leks before their first count and the others. No count can measure it: leks found
+late may have been born late, or have outlived others that were never found. It widens intervals and moves no median."""
 _CELLS_FOR_ONE = 80_000
 """Filtering costs more than drawing, so for each this many lek-years one more draw shares a draw of the paths."""
 
@@ -36,6 +40,8 @@ class Fit:
     """Draw of the paths x neighborhood cluster x year. `sharing` draws in a row have the same one."""
     climate_paths: np.ndarray
     parameters: np.ndarray
+    unseen: np.ndarray
+    """For each draw of the paths, the gap in r of `UNSEEN_SD`."""
     sharing: int
     iterations: int
     gain_left: float
@@ -49,6 +55,7 @@ class Fit:
         log_n = np.log(self.ladder.fine, dtype=np.float32).take(self.places[:, leks])
         grouped = log_n.reshape(len(self.paths), self.sharing, *log_n.shape[1:])
         grouped += self.paths[:, None, self.given.neighborhood[leks]]
+        grouped += self.unseen[:, None, None, None] * _years_unseen(self.given.counted[leks])
         return log_n[None]
 
     @property
@@ -62,6 +69,10 @@ class Fit:
         }
         effective = dict.fromkeys(("ess_bulk", "ess_tail"), float(len(self.paths)))
         return pd.DataFrame(frame).assign(rhat=np.nan, **effective, converged=self.converged)
+
+
+def _years_unseen(counted: np.ndarray) -> np.ndarray:
+    return np.maximum(counted.argmax(axis=1)[:, None] - np.arange(counted.shape[1]), 0).astype(np.float32)
 
 
 @compiled
@@ -113,6 +124,10 @@ def _draw(
     places = np.empty((2 * pairs, sharing, leks, years), np.uint8)
     log_totals = np.empty((2 * pairs, sharing, len(members), years), np.float32)
 
+    # Evenly spread quantiles in random order, each with its opposite.
+    half = rng.permutation(ndtri((np.arange(pairs) + 0.5) / (2 * pairs))) * rng.choice([-1, 1], pairs)
+    unseen, waited = (UNSEEN_SD * np.outer(half, [1, -1])).ravel().astype(np.float32), _years_unseen(given.counted)
+
     def one(number: int, vector: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
         path, (_, shared, standard) = normal.paths(vector), normal.parts(vector)
         terms = Terms(ladder, ladder.one(MEANS + SDS * standard))
@@ -121,7 +136,7 @@ def _draw(
             filtered = block.filtered(terms, path)
             for out in places[number]:
                 _backward(filtered, into, rng.random(filtered.shape[:2], np.float32), out[block.leks])
-        level = np.exp(path)[given.neighborhood]
+        level = np.exp(path.astype(np.float32)[given.neighborhood] + unseen[number] * waited)
         log_totals[number] = [np.log(summing @ (ladder.fine.take(drawn) * level)) for drawn in places[number]]
         return path.astype(np.float32), shared.copy(), MEANS + SDS * standard
 
@@ -137,5 +152,5 @@ def _draw(
     path, shared, parameters = map(np.array, zip(*drawn, strict=True))
     return Fit(
         given, ladder, mode.scales, log_totals.reshape(1, -1, len(members), years), places.reshape(-1, leks, years),
-        path, shared, parameters, sharing, mode.iterations, mode.gain_left,
+        path, shared, parameters, unseen, sharing, mode.iterations, mode.gain_left,
     )  # fmt: skip

@@ -21,8 +21,8 @@ _TIGHTEST = 1000.0
 """The largest negative binomial shape. It is as good as Poisson, and single precision can still hold it."""
 
 PRIORS = {
-    "log drift": (-2.0, 0.7),
-    "drift by size": (0.0, 0.3),
+    "log drift": (-1.6, 0.7),
+    "drift by size": (-0.3, 0.4),
     "logit jump": (-2.5, 1.0),
     "log jump": (-0.6, 0.4),
     "return to the middle": (0.0, 0.03),
@@ -32,8 +32,8 @@ PRIORS = {
     "logit return": (-2.5, 1.0),
     "size on return": (-0.7, 0.5),
     "logit empty at first": (-2.5, 1.5),
-    "size at first": (0.0, 0.5),
-    "log spread at first": (-0.3, 0.4),
+    "size at first": (0.0, 0.7),
+    "log spread at first": (-0.3, 0.5),
     "log shape": (2.5, 1.5),
     "shape by size": (0.0, 0.5),
     "shape by visits": (0.0, 1.0),
@@ -41,11 +41,8 @@ PRIORS = {
     "missed by size": (-1.0, 1.0),
     "missed by visits": (1.0, 1.5),
     "males by visits": (-0.15, 0.2),
-    "finding by size": (0.0, 0.7),
-    "finding at first": (0.0, 1.0),
-    "finding halfway": (0.0, 1.0),
-    "finding at last": (0.0, 1.0),
-    "first count bias": (0.0, 0.5),
+    "finding by size": (0.5, 1.0),
+    "first count bias": (0.3, 0.7),
 }
 """The mean and SD of each parameter's normal prior."""
 MEANS, SDS = np.array(list(PRIORS.values())).T
@@ -101,10 +98,9 @@ class Ladder:
         is_first = years == first[:, None]
         found = np.eye(stratum.max() + 1)[stratum].T @ is_first
         waiting = found[:, ::-1].cumsum(axis=1)[:, ::-1]
-        share, done = found / np.maximum(waiting, 1), 1 - (waiting - found / 2) / np.maximum(waiting[:, :1], 1)
+        share = found / np.maximum(waiting, 1)
         telling = (share > 0) & (share < 1)
-        self._found, self._done = share[telling, None], done[telling, None]
-        self.findings = len(self._found)
+        self._share, self.findings = share * telling, int(telling.sum())
         number = np.cumsum(telling).reshape(telling.shape)[stratum]
         self.phase = (number + telling.sum() * is_first) * (telling[stratum] & (years <= first[:, None]))
         """Lek x year: the row of `Chances.finding`. Row 0 says nothing of the lek's size."""
@@ -115,7 +111,8 @@ class Ladder:
         """From sets x parameters. Each array gains a first axis for the sets."""
         named = zip(PRIORS, parameters.T[:, :, None, None], strict=True)
         p = SimpleNamespace(**{name.replace(" ", "_"): values for name, values in named})
-        return Chances(*self._moving(p), self._finding(p), *self._counting(p))
+        start, step = self._moving(p)
+        return Chances(start, step, self._finding(p, start, step), *self._counting(p))
 
     def one(self, parameters: np.ndarray) -> Chances:
         return Chances(*(part[0] for part in self.chances(parameters[None])))
@@ -137,12 +134,23 @@ class Ladder:
         start = with_empty(expit(p.logit_empty_at_first), spread(p.size_at_first, p.log_spread_at_first))
         return start[:, 0], np.concatenate([empty, occupied], axis=1)
 
-    def _finding(self, p: SimpleNamespace) -> np.ndarray:
-        # The leks still waiting grow smaller as the large ones are found, so the rate needs a level for each stage.
-        early, late = np.maximum(1 - 2 * self._done, 0), np.maximum(2 * self._done - 1, 0)
-        log_rate = early * p.finding_at_first + (1 - early - late) * p.finding_halfway + late * p.finding_at_last
-        log_rate = log_rate + p.finding_by_size * np.log((self.size + 0.5) / (self.typical + 0.5))
-        stays = np.exp(np.log1p(-self._found) * np.exp(log_rate))
+    def _finding(self, p: SimpleNamespace, start: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """Large leks may be found sooner. Each year's rate is the one that finds as many as were found."""
+        weight = ((self.size + 0.5) / (self.typical + 0.5)) ** p.finding_by_size
+        waiting = np.repeat(start[:, None], len(self._share), axis=1)
+        stays = np.ones((len(start), *self._share.shape, RUNGS))
+        for year, share in enumerate(self._share.T[..., None]):
+            if share.any():
+                waiting /= waiting.sum(axis=-1, keepdims=True)
+                rate, wanted = 0.0, np.log1p(-share)
+                for _ in range(3):
+                    left = waiting * np.exp(-rate * weight)
+                    total = left.sum(axis=-1, keepdims=True)
+                    rate = rate + (np.log(total) - wanted) * total / (left * weight).sum(axis=-1, keepdims=True)
+                stays[:, :, year] = np.exp(-rate * weight)
+                waiting *= stays[:, :, year]
+            waiting = waiting @ step
+        stays = stays[:, self._share > 0]
         return np.concatenate([np.ones((len(stays), 1, RUNGS)), stays + 1e-6, 1 - stays + 1e-6], axis=1)
 
     def _counting(self, p: SimpleNamespace) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

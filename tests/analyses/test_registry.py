@@ -13,9 +13,10 @@ import lekdb
 from lekdb.analyses.registry import ANALYSES, register
 from lekdb.analyses.runner import load_options
 from lekdb.schema_files import schema_files
-from tests.helpers import cli, deliver, write
+from tests.helpers import ROOT, cli, deliver, write
 
 each_analysis = pytest.mark.parametrize("analysis", list(ANALYSES.values()), ids=list(ANALYSES))
+OF_ANOTHER_METHOD = {"ipm": {"expand"}}
 
 
 @pytest.fixture
@@ -42,6 +43,13 @@ def test_a_registered_analysis_is_a_command_whose_result_is_written_and_stored(d
     assert db.result("tally-1").headlines == ["At most 2 in a year."]
     assert cli("tally", "-o", "trial", "--no-store", "--json").json["id"] is None
     assert db.analyse("tally", settings={"fewest_males": 30}).summary == {"most": 1}
+
+
+def test_the_manual_shows_the_analysis_that_is_tested():
+    manual = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    for name in ("__init__.py", "options.py", "run.py"):
+        source = (ROOT / "tests/analyses/tally" / name).read_text(encoding="utf-8")
+        assert f"`{name}`\n\n```python\n{source}```" in manual
 
 
 @pytest.mark.usefixtures("tally")
@@ -79,9 +87,10 @@ def test_wrong_options_are_refused_before_anything_is_written(db, name, given, m
 def test_the_database_method_has_the_declared_options(analysis):
     parameters = dict(inspect.signature(getattr(lekdb.Database, analysis.name)).parameters)
     around = {"self", "output", "store", "by", *(n for n in ("settings", "coordinates") if getattr(analysis, n))}
-    assert set(parameters) == around | set(analysis.options.offers())
+    offers = set(analysis.options.offers()) - OF_ANOTHER_METHOD.get(analysis.name, set())
+    assert set(parameters) == around | offers
     assert bool(analysis.settings) == bool(analysis.options.setting_names())
-    for name in analysis.options.offers():
+    for name in offers:
         default, field = parameters[name].default, analysis.options.model_fields[name]
         # Any other default of a setting would overrule the user's settings file.
         allowed = [None] if name in analysis.options.setting_names() else [None, field.default, inspect.Parameter.empty]
@@ -94,6 +103,12 @@ def test_the_database_method_hands_every_argument_on(analysis, db, monkeypatch):
     given = {name: object() for name in inspect.signature(method).parameters}
     monkeypatch.setattr(db, "analyse", lambda name, **arguments: (name, arguments))
     assert method(**given) == (analysis.name, given)
+
+
+def test_the_expansion_is_an_option_of_ipm(db, monkeypatch):
+    given = {name: object() for name in inspect.signature(db.expand_males).parameters}
+    monkeypatch.setattr(db, "analyse", lambda name, **arguments: (name, arguments))
+    assert db.expand_males(**given) == ("ipm", {"expand": given.pop("source"), **given})
 
 
 @each_analysis

@@ -94,6 +94,7 @@ class Analyses(Connection):
         output: PathLike | None = None,
         *,
         release: str | None = None,
+        model: str | None = None,
         state: Words = None,
         years: YearRange = None,
         groups: PathLike | None = None,
@@ -109,7 +110,7 @@ class Analyses(Connection):
         store: bool = True,
         by: str | None = None,
     ) -> Result:
-        """Fit the state-space model to a release's `trend` dataset. docs/trends.md describes each option.
+        """Fit a trend model to a release's `trend` dataset. docs/trends.md describes each option.
 
         Check `summary["converged"]`: a run that reaches its cap is still returned, and says so throughout.
         """
@@ -120,6 +121,7 @@ class Analyses(Connection):
         output: PathLike | None = None,
         *,
         release: str | None = None,
+        model: str | None = None,
         state: Words = None,
         years: YearRange = None,
         groups: PathLike | None = None,

@@ -12,7 +12,7 @@ from lekdb.analyses.context import Context
 from lekdb.analyses.groups import ONE_CLIMATE, Groups
 from lekdb.analyses.leknames import some
 from lekdb.analyses.trend.method.matrix import ModelInput, model_input
-from lekdb.analyses.trend.method.sampler import Posterior
+from lekdb.analyses.trend.method.models import Fitted
 from lekdb.analyses.trend.options import FitOptions, FitSettings, Sampling
 from lekdb.files.settings import PathLike
 from lekdb.model.documents import Release
@@ -159,7 +159,7 @@ def within_memory() -> Iterator[None]:
         raise UsageError("The draws do not fit in this computer's memory. Lower --draws, or use --state.") from None
 
 
-def fit_summary(study: Study, posterior: Posterior) -> dict[str, Any]:
+def fit_summary(study: Study, posterior: Fitted) -> dict[str, Any]:
     given, found = study.given, posterior.diagnostics
     return {
         "leks": len(given.leks),
@@ -179,6 +179,12 @@ def fit_summary(study: Study, posterior: Posterior) -> dict[str, Any]:
 def convergence_caution(summary: Mapping[str, Any], sampling: Sampling) -> list[str]:
     if summary["converged"]:
         return []
+    if np.isnan(summary["largest_rhat"]):
+        return [
+            f"NOT CONVERGED: do not use these figures. The search for the best fit had not settled after "
+            f"{counted(summary['iterations'], 'step')}. Raise --max-iterations or, if it stopped short of that, fit "
+            "fewer --years or use --model usgs-2021."
+        ]
     return [
         f"NOT CONVERGED: do not use these figures. After {summary['iterations']:,} iterations the largest R-hat is "
         f"{summary['largest_rhat']:.3f} (under {sampling.rhat:g} is needed) and the smallest effective sample size "
@@ -186,12 +192,12 @@ def convergence_caution(summary: Mapping[str, Any], sampling: Sampling) -> list[
     ]
 
 
-def finished(tables: Mapping[str, pd.DataFrame], converged: bool) -> dict[str, pd.DataFrame]:
-    """Every table says whether the fit converged, and none claims more digits than sampling can give."""
+def finished(tables: Mapping[str, pd.DataFrame], converged: bool, model: str) -> dict[str, pd.DataFrame]:
+    """Every table says whether the fit converged and names its model, and none claims more digits than sampling can give."""
     done = {}
     for name, frame in tables.items():
         own = frame.get("converged", True)
-        done[name] = frame.assign(converged=own & converged).round(4).reset_index(drop=True)
+        done[name] = frame.assign(converged=own & converged, model=model).round(4).reset_index(drop=True)
     return done
 
 

@@ -1,6 +1,6 @@
 """What the model is fitted to and how, and our readings of the points on which the report is silent."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Final, Literal
 
 from pydantic import Field, field_validator
 
@@ -8,20 +8,27 @@ from lekdb.analyses.options import File, Files, SeededOptions, Words, Years, opt
 from lekdb.model.base import Model
 
 Year = Annotated[int, Field(ge=1000, le=9999)]
+DEFAULT: Final = "drifting-shares"
+PUBLISHED: Final = "usgs-2021"
 
 
 class Sampling(Model):
+    """The default model's draws are independent, so it reads only `draws` and `max_iterations`."""
+
     chains: int = Field(4, ge=2, le=32)
     warmup: int = Field(300, ge=20, le=100_000)
     draws: int = option(1000, "N", "Draws kept of each lek.", ge=100, le=100_000)
     """Of all chains together. Up to four times as many are kept of each group."""
-    max_iterations: int = option(16_000, "N", "The cap on each chain's length.", ge=20)
+    max_iterations: int = option(16_000, "N", "The cap on the search's steps, or on each chain's length.", ge=20)
     """Of each chain, after the warm-up. The run doubles in length until it converges or would pass this."""
     rhat: float = Field(1.01, gt=1, le=1.1)
     ess: int = Field(400, ge=100)
 
 
 class FitSettings(Sampling):
+    model: Literal["drifting-shares", "usgs-2021"] = option(
+        DEFAULT, "NAME", "drifting-shares (default), or usgs-2021 for the published model.", common=True
+    )
     fill_zeros: bool = True
     ungrouped: Literal["pool", "drop", "refuse"] = option(
         "pool", "pool|drop|refuse", "What to do with leks in no cluster."
@@ -40,8 +47,10 @@ class TrendSettings(FitSettings):
     """Years in an oscillation, for the extirpation horizons. By default, the mean time between the range's nadirs."""
     projection: Literal["model", "trend"] = "model"
     """Run the whole model forward, or carry on each lek's own mean growth since the first nadir."""
-    holdout: int = option(0, "N", "Check the model's forecast of the last N years.", ge=0, le=20)
-    """Fit again without this many last years, and see how well their counts are foretold."""
+    holdout: int = option(0, "N", "Check the model's forecast of the last N years.", ge=0, le=50)
+    """Fit again without this many last years, and see how well their counts and their trend are foretold."""
+    compare: bool = True
+    """Make a short run of the other model too, and say how far it differs."""
 
     @field_validator("nadirs", mode="wrap")
     @classmethod

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
+from lekdb.analyses.trend import wording
+from lekdb.analyses.trend.options import PUBLISHED
 from lekdb.analyses.trend.pages import Pages
 from lekdb.model.frames import as_dicts
 from lekdb.report.figures import BLUE, GREY, ORANGE, RED, SKY, Picture, new_axes
@@ -15,10 +17,8 @@ _MOST_FIGURES = 8
 
 
 def _longest(trends: pd.DataFrame, *keys: str) -> pd.DataFrame:
-    """Each unit's longest trend from nadir to nadir or, if it has none, its longest."""
-    return trends.sort_values(["to_nadir", "from_year"], ascending=[False, True], kind="stable").drop_duplicates(
-        list(keys)
-    )
+    """Each unit's weightiest trend. A lek's has no `supported`."""
+    return wording.by_weight(trends.assign(supported=trends.get("supported", True))).drop_duplicates(list(keys))
 
 
 class Report(Pages):
@@ -40,12 +40,19 @@ class Report(Pages):
         leks = tables["lek_extirpation"]
         leks = leks[leks["state"] == state] if state else leks
         by_year = leks.assign(likely=leks["probability"] > 0.5).groupby(["year", "years_ahead"], as_index=False)
+        first, model = sections[0]["trends"][0], self.result.summary["model"]
+        checked = tables.get("holdout_trends") if not state else None
         return {
+            "sentence": wording.sentence(first, state or ", ".join(self.result.settings["states"])),
+            "comparison": wording.comparison(first, model),
+            "published": model == PUBLISHED,
+            "holdout_trends": [] if checked is None else as_dicts(checked),
             "sections": sections,
             "states": as_dicts(longest[longest["level"] == "state"]) if self.leks["state"].nunique() > 1 else [],
             "areas": as_dicts(trends[trends["level"] == "area"]),
             "neighborhoods": [
-                row | {"risk": risk.loc[row["group"]].tolist()} for row in as_dicts(neighborhoods.sort_values("growth"))
+                row | {"risk": risk.loc[row["group"]].tolist()}
+                for row in as_dicts(neighborhoods.sort_values(["supported", "growth"], ascending=[False, True]))
             ],
             "extirpation": as_dicts(by_year.agg(likely=("likely", "sum"), mean=("probability", "mean"))),
             "leks": leks["lek_id"].nunique(),
@@ -61,7 +68,7 @@ class Report(Pages):
         nadirs = {*trends.loc[trends["from_nadir"], "from_year"], *trends.loc[trends["to_nadir"], "to_year"]}
         return {
             "title": {"range": "All leks", "climate": f"Climate cluster {group}", "state": group}[level],
-            "trends": as_dicts(trends.sort_values(["to_nadir", "from_year"], ascending=[False, True])),
+            "trends": as_dicts(wording.by_weight(trends)),
             "abundance": self._abundance(years, nadirs) if drawn else None,
             "effort": self._effort(years) if level != "climate" else None,
         }
@@ -71,8 +78,9 @@ class Report(Pages):
         axes.fill_between(
             years["year"], years["lower"], years["upper"], color=SKY, alpha=0.4, lw=0, label="95% interval"
         )
-        axes.plot(years["year"], years["median"], color=BLUE, label="Summed draws")
-        axes.plot(years["year"], years["sum_of_medians"], color=ORANGE, linestyle="--", label="Summed lek medians")
+        axes.plot(years["year"], years["median"], color=BLUE, label=f"Model {self.result.summary['model']}")
+        if self.result.summary["model"] == PUBLISHED:
+            axes.plot(years["year"], years["sum_of_medians"], color=ORANGE, linestyle="--", label="Summed lek medians")
         axes.plot(troughs["year"], troughs["median"], "v", color=RED, label="Nadir")
         # The upper limit of a year with few counts would flatten all the rest.
         axes.set(ylim=(0, min(years["upper"].max() * 1.05, years["median"].max() * 1.5)), ylabel="Males (index)")

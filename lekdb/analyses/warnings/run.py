@@ -73,7 +73,7 @@ def run(options: Options, context: Context) -> Result:
     tables |= {f"{pair[0].name}_signals": warnings.yearly(study, *pair) for pair in judged}
     tables["events"] = pd.concat([warnings.tally(study, *pair) for pair in judged])
     tables["error_rates"] = pd.DataFrame([warnings.error_rates(*pair, options.after_years) for pair in judged])
-    tables = finished(tables | {"thresholds": thresholds} | extra, summary["converged"])
+    tables = finished(tables | {"thresholds": thresholds} | extra, summary["converged"], "bi-state" if is_bi_state else "usgs-2021")
 
     summary["levels"] = {level.name: _counts(level, events) for level, events in judged}
     summary["error_rates"] = as_dicts(tables["error_rates"].drop(columns="converged"))

@@ -1,11 +1,9 @@
-"""What the fitted model predicts: extirpation, repeated counts, and counts that it was not shown."""
+"""What the fitted published model predicts: extirpation, and new counts."""
 
 import numpy as np
-import pandas as pd
 
 from lekdb.analyses.trend.method.matrix import ModelInput
 from lekdb.analyses.trend.method.sampler import Posterior
-from lekdb.analyses.trend.method.summaries import quantiles
 
 FEWEST_MALES = 2
 PUBLISHED_PERIOD = 9.4
@@ -59,18 +57,5 @@ def predictive_p(posterior: Posterior, given: ModelInput, rng: np.random.Generat
     return float(np.mean(larger))
 
 
-def held_out(posterior: Posterior, given: ModelInput, years: int, rng: np.random.Generator) -> pd.DataFrame:
-    """The counts of the last `years` against a `posterior` fitted without them, at leks counted before then."""
-    log_n, rows = _pooled(posterior.log_n), []
-    known = given.counted[:, :-years].any(axis=1)
-    for column in range(len(given.years) - years, len(given.years)):
-        leks = np.flatnonzero(known & given.counted[:, column])
-        if not len(leks):
-            continue
-        males = given.males[leks, column]
-        new = rng.poisson(np.exp(np.minimum(log_n[:, leks, column], _LOG_HUGE), dtype=float))
-        median, lower, upper = quantiles(new.T)
-        inside, error = ((lower <= males) & (males <= upper)).mean(), np.abs(males - median).mean()
-        rows.append([given.years[column], len(leks), inside, error, int(males.sum()), *quantiles(new.sum(axis=1))])
-    names = ["year", "leks", "share_inside_interval", "mean_absolute_error", "males", "predicted", "lower", "upper"]
-    return pd.DataFrame(rows, columns=names)
+def new_counts(posterior: Posterior, lek: np.ndarray, year: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return rng.poisson(np.exp(np.minimum(posterior.at(lek, year), _LOG_HUGE), dtype=float))

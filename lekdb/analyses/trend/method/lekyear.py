@@ -1,8 +1,6 @@
-"""The lek x year model, E y = a[l] b[t], as in TRIM (Pannekoek and van Strien 2005), and how years are tied by it."""
+"""The lek x year model, E y = a[l] b[t], as in TRIM (Pannekoek and van Strien 2005)."""
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 
 def lek_by_year(males: np.ndarray, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -23,12 +21,6 @@ def lek_by_year(males: np.ndarray, weights: np.ndarray | None = None) -> tuple[n
 
 
 def filled_totals(males: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-    """Each year's sum of the counts, with the gaps filled by the fit."""
+    """Each year's sum of the counts with the gaps filled by the fit, which is also the sum of the fit."""
     a, b = lek_by_year(males, weights)
     return b * (a.sum() if weights is None else weights @ a)
-
-
-def eras(counted: np.ndarray) -> np.ndarray:
-    """A label for each year. Two years share one if a chain of leks, each counted in two years or more, joins them."""
-    seen = csr_array(counted.astype(np.int32))
-    return connected_components(seen.T @ seen, directed=False)[1]

@@ -52,6 +52,13 @@ class Posterior:
     def converged(self) -> bool:
         return bool(self.diagnostics["converged"].all())
 
+    def of_leks(self, leks: slice) -> np.ndarray:
+        return self.log_n[:, :, leks]
+
+    def at(self, lek: np.ndarray, year: np.ndarray) -> np.ndarray:
+        """Draw x cell: log N."""
+        return self.log_n[:, :, lek, year].reshape(-1, len(lek))
+
 
 def diagnostics(summaries: Mapping[str, np.ndarray], sampling: Sampling) -> pd.DataFrame:
     draws = np.stack(list(summaries.values()), axis=-1)

@@ -10,6 +10,8 @@ import pandas as pd
 
 from lekdb.analyses.convergence import diagnose
 from lekdb.analyses.paired import paired_counts, ratio_of_sums
+from lekdb.analyses.trend.method.lekyear import filled_totals
+from lekdb.analyses.trend.method.support import HANDFUL
 
 _CELLS_AT_ONCE = 2_000_000
 
@@ -31,13 +33,15 @@ def quantiles(draws: np.ndarray, shares: Sequence[float] = (0.5, 0.025, 0.975)) 
 
 
 def abundance(log_n: np.ndarray) -> dict[str, np.ndarray]:
-    """Unit x year medians and 95% intervals of N, and of the abundance index: N over its mean of all years."""
+    """Unit x year medians and 95% intervals of N and of the index (N over its mean of all years), and mean N."""
     parts = []
     for some in by_unit(log_n):
-        relative = np.exp(some - some.max(axis=1, keepdims=True))
+        highest = some.max(axis=1, keepdims=True)
+        relative = np.exp(some - highest)
+        mean = (relative @ np.exp(highest, dtype=float).mT).transpose(2, 0, 1) / some.shape[2]
         relative /= relative.mean(axis=1, keepdims=True)
-        parts.append(np.concatenate([np.exp(quantiles(some)), quantiles(relative)]))
-    names = ("median", "lower", "upper", "index", "index_lower", "index_upper")
+        parts.append(np.concatenate([np.exp(quantiles(some)), quantiles(relative), mean]))
+    names = ("median", "lower", "upper", "index", "index_lower", "index_upper", "mean")
     return dict(zip(names, np.concatenate(parts, axis=1), strict=True))
 
 
@@ -58,6 +62,20 @@ def nadirs(median: np.ndarray, counted: np.ndarray, window: int) -> list[int]:
     return lowest
 
 
+def nadirs_of_counts(median: np.ndarray, males: np.ndarray, window: int) -> list[int]:
+    """The nadirs of the lek x year index, each moved to the lowest year of log `median` within one year of it.
+
+    A line that allows for visits and for the leks not yet found has shallow dips that the counts do not show. Where
+    too few leks were counted for an index, the line stands in for it.
+    """
+    years, counted, index = np.arange(len(median)), (~np.isnan(males)).sum(axis=0), filled_totals(males)
+    firm = (counted >= HANDFUL) & (index > 0)
+    gap = np.interp(years, years[firm], np.log(index[firm]) - median[firm]) if firm.any() else 0
+    inner = years[(np.cumsum(counted) > counted) & (np.cumsum(counted[::-1])[::-1] > 0)]
+    nearby = (inner[np.abs(inner - year) <= 1] for year in nadirs(median + gap, counted > 0, window))
+    return sorted({int(some[median[some].argmin()]) for some in nearby})
+
+
 def spans(troughs: Sequence[int], first: int, final: int) -> list[tuple[int, int]]:
     """From each nadir to the final year and, if that is no nadir, to the last nadir. With none, from `first`."""
     found = [(start, final) for start in troughs if start < final]
@@ -72,14 +90,20 @@ def mean_r(log_n: np.ndarray, unit: np.ndarray, start: np.ndarray, end: np.ndarr
 
 
 def trends(log_n: np.ndarray, rows: pd.DataFrame) -> pd.DataFrame:
-    """For rows of `unit`, `start` and `end`: growth = exp(mean r) and total percent change, with 95% intervals."""
+    """For rows of `unit`, `start` and `end`: growth = exp(mean r) and total percent change, with 95% intervals.
+
+    A single chain is taken to be of independent draws, which have no R-hat.
+    """
     parts, size = [], max(1, _CELLS_AT_ONCE // (log_n.shape[0] * log_n.shape[1]))
     for first in range(0, len(rows), size):
         unit, start, end = rows[["unit", "start", "end"]].iloc[first : first + size].to_numpy().T
         r = mean_r(log_n, unit, start, end)
-        found, middle = diagnose(r, tails=False), quantiles(r.reshape(-1, len(unit)).T)
+        middle, checks = quantiles(r.reshape(-1, len(unit)).T), np.full((2, len(unit)), np.nan)
+        if len(r) > 1:
+            found = diagnose(r, tails=False)
+            checks[:] = found.rhat, found.ess.round()
         change = 100 * np.expm1(middle * (end - start))
-        parts.append(np.vstack([np.exp(middle), change, (r < 0).mean(axis=(0, 1)), found.rhat, found.ess.round()]))
+        parts.append(np.vstack([np.exp(middle), change, (r < 0).mean(axis=(0, 1)), checks]))
     names = ["growth", "lower", "upper", "percent_change", "percent_lower", "percent_upper", "probability_of_decline"]
     return pd.DataFrame(np.hstack(parts).T, rows.index, [*names, "rhat", "ess"])
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -50,12 +51,28 @@ class Fit:
     def converged(self) -> bool:
         return self.gain_left < SETTLED
 
+    @cached_property
+    def first(self) -> np.ndarray:
+        """For each lek, the position of the year of its first count."""
+        return self.given.counted.argmax(axis=1)
+
+    @cached_property
+    def counting(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each draw of the paths, the last three of its `Chances`."""
+        return self.ladder.counting(self.parameters)
+
+    def at(self, lek: np.ndarray, year: np.ndarray) -> np.ndarray:
+        """Draw x cell: log N."""
+        waited = np.maximum(self.first[lek] - year, 0)
+        path = self.paths[:, self.given.neighborhood[lek], year] + self.unseen[:, None] * waited
+        return np.log(self.ladder.fine).take(self.places[:, lek, year]) + np.repeat(path, self.sharing, axis=0)
+
     def of_leks(self, leks: slice) -> np.ndarray:
         """1 x draw x lek x year: log N."""
         log_n = np.log(self.ladder.fine, dtype=np.float32).take(self.places[:, leks])
         grouped = log_n.reshape(len(self.paths), self.sharing, *log_n.shape[1:])
-        grouped += self.paths[:, None, self.given.neighborhood[leks]]
-        grouped += self.unseen[:, None, None, None] * _years_unseen(self.given.counted[leks])
+        path = self.unseen[:, None, None] * _years_unseen(self.first[leks], len(self.given.years))
+        grouped += (path + self.paths[:, self.given.neighborhood[leks]])[:, None]
         return log_n[None]
 
     @property
@@ -71,8 +88,8 @@ class Fit:
         return pd.DataFrame(frame).assign(rhat=np.nan, **effective, converged=self.converged)
 
 
-def _years_unseen(counted: np.ndarray) -> np.ndarray:
-    return np.maximum(counted.argmax(axis=1)[:, None] - np.arange(counted.shape[1]), 0).astype(np.float32)
+def _years_unseen(first: np.ndarray, years: int) -> np.ndarray:
+    return np.maximum(first[:, None] - np.arange(years), 0).astype(np.float32)
 
 
 @compiled
@@ -126,7 +143,8 @@ def _draw(
 
     # Evenly spread quantiles in random order, each with its opposite.
     half = rng.permutation(ndtri((np.arange(pairs) + 0.5) / (2 * pairs))) * rng.choice([-1, 1], pairs)
-    unseen, waited = (UNSEEN_SD * np.outer(half, [1, -1])).ravel().astype(np.float32), _years_unseen(given.counted)
+    unseen = (UNSEEN_SD * np.outer(half, [1, -1])).ravel().astype(np.float32)
+    waited = _years_unseen(given.counted.argmax(axis=1), years)
 
     def one(number: int, vector: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
         path, (_, shared, standard) = normal.paths(vector), normal.parts(vector)

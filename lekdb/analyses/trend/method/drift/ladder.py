@@ -109,16 +109,14 @@ class Ladder:
 
     def chances(self, parameters: np.ndarray) -> Chances:
         """From sets x parameters. Each array gains a first axis for the sets."""
-        named = zip(PRIORS, parameters.T[:, :, None, None], strict=True)
-        p = SimpleNamespace(**{name.replace(" ", "_"): values for name, values in named})
-        start, step = self._moving(p)
-        return Chances(start, step, self._finding(p, start, step), *self._counting(p))
+        start, step = self.moving(parameters)
+        return Chances(start, step, self._finding(parameters, start, step), *self.counting(parameters))
 
     def one(self, parameters: np.ndarray) -> Chances:
         return Chances(*(part[0] for part in self.chances(parameters[None])))
 
-    def _moving(self, p: SimpleNamespace) -> tuple[np.ndarray, np.ndarray]:
-        to, at = self.height, self.height[:, None]
+    def moving(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        p, to, at = _named(parameters), self.height, self.height[:, None]
 
         def spread(centre: np.ndarray, log_sd: np.ndarray) -> np.ndarray:
             return softmax(-0.5 * ((to - centre) * np.exp(-log_sd)) ** 2, axis=-1)
@@ -134,9 +132,9 @@ class Ladder:
         start = with_empty(expit(p.logit_empty_at_first), spread(p.size_at_first, p.log_spread_at_first))
         return start[:, 0], np.concatenate([empty, occupied], axis=1)
 
-    def _finding(self, p: SimpleNamespace, start: np.ndarray, step: np.ndarray) -> np.ndarray:
+    def _finding(self, parameters: np.ndarray, start: np.ndarray, step: np.ndarray) -> np.ndarray:
         """Large leks may be found sooner. Each year's rate is the one that finds as many as were found."""
-        weight = ((self.size + 0.5) / (self.typical + 0.5)) ** p.finding_by_size
+        weight = ((self.size + 0.5) / (self.typical + 0.5)) ** _named(parameters).finding_by_size
         waiting = np.repeat(start[:, None], len(self._share), axis=1)
         stays = np.ones((len(start), *self._share.shape, RUNGS))
         for year, share in enumerate(self._share.T[..., None]):
@@ -153,8 +151,8 @@ class Ladder:
         stays = stays[:, self._share > 0]
         return np.concatenate([np.ones((len(stays), 1, RUNGS)), stays + 1e-6, 1 - stays + 1e-6], axis=1)
 
-    def _counting(self, p: SimpleNamespace) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        height, few = np.array([self.height[0], *self.height]), 1 / VISITS[:, None]
+    def counting(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        p, height, few = _named(parameters), np.array([self.height[0], *self.height]), 1 / VISITS[:, None]
         few = few - self.effort_shares @ few
         shape = 1 / (1 / _TIGHTEST + np.exp(-p.log_shape - p.shape_by_size * height - p.shape_by_visits * few))
         missed = expit(p.logit_missed + p.missed_by_size * height + p.missed_by_visits * few)
@@ -167,6 +165,11 @@ class Ladder:
         pairs = ((np.log(mean), np.log(first_mean)), (shape, shape), (missed, first_missed))
         log_mean, shape, missed = (np.concatenate(pair, axis=1) for pair in pairs)
         return log_mean, shape, missed
+
+
+def _named(parameters: np.ndarray) -> SimpleNamespace:
+    named = zip(PRIORS, parameters.T[:, :, None, None], strict=True)
+    return SimpleNamespace(**{name.replace(" ", "_"): values for name, values in named})
 
 
 def effort_class(visits: np.ndarray) -> np.ndarray:

@@ -153,8 +153,13 @@ def best_scales(
     return MEANS + SDS * found.x
 
 
-def carry_on(rng: np.random.Generator, paths: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """Draw the years after these paths (the last axis), given the `covariance` of all the years."""
-    years, lower = paths.shape[-1], np.linalg.cholesky(covariance)
-    weights = cho_solve((lower[:years, :years], True), covariance[:years, years:])
-    return paths @ weights + rng.standard_normal((*paths.shape[:-1], len(lower) - years)) @ lower[years:, years:].T
+def carry_on(rng: np.random.Generator, paths: np.ndarray, covariance: np.ndarray, ahead: np.ndarray) -> np.ndarray:
+    """Draw some of the years after these paths (the last axis), given the `covariance` of all the years.
+
+    In `ahead`, the first year after the paths is 0.
+    """
+    years = paths.shape[-1]
+    wanted = np.r_[:years, years + ahead]
+    lower = np.linalg.cholesky(covariance[np.ix_(wanted, wanted)])
+    weights = cho_solve((lower[:years, :years], True), covariance[:years, years + ahead])
+    return paths @ weights + rng.standard_normal((*paths.shape[:-1], len(ahead))) @ lower[years:, years:].T

@@ -100,7 +100,9 @@ def _gain(normal: paths.Normal, vector: np.ndarray, slopes: Slopes) -> float:
     return float(white @ white / 2)
 
 
-def _climb(likelihood: Likelihood, normal: paths.Normal, start: np.ndarray, steps: int) -> tuple[np.ndarray, int, float]:
+def _climb(
+    likelihood: Likelihood, normal: paths.Normal, start: np.ndarray, steps: int
+) -> tuple[np.ndarray, int, float]:
     """The point reached, the steps taken, and the gain that is left."""
 
     def cost(white: np.ndarray) -> tuple[float, np.ndarray]:
@@ -136,10 +138,20 @@ def find_mode(given: ModelInput, most_steps: int, each: Callable = map, progress
             most = min(_STEPS_IN_ROUND * (1 if is_rough else 3), most_steps - steps)
             vector, taken, left = _climb(likelihood, normal, vector, most)
             path, standard, steps = normal.paths(vector), normal.parts(vector)[2], steps + taken
-        if DEBUG: print(done, steps, round(before,3), round(left,3), np.round(list(paths.natural(scales).values()),3), __import__("time").process_time())
+        if DEBUG:
+            print(
+                done,
+                steps,
+                round(before, 3),
+                round(left, 3),
+                np.round(list(paths.natural(scales).values()), 3),
+                __import__("time").process_time(),
+            )
         # The spread of the draws comes from this curvature, which must have been taken close to the mode.
         if not is_rough and (steps >= most_steps or (left < SETTLED and before < 2 + normal.size / 500)):
             break
         is_near = is_near or (done > 0 and before < 10 + normal.size / 100)
     return Mode(likelihood, normal, vector, scales, steps, left)
-DEBUG=False
+
+
+DEBUG = False

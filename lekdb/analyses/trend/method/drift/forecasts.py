@@ -1,0 +1,89 @@
+"""What the fitted drifting-shares model predicts: new counts, and sizes in years to come."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from lekdb.analyses.trend.method.drift import paths
+from lekdb.analyses.trend.method.drift.draws import Fit
+from lekdb.analyses.trend.method.drift.ladder import RUNGS, SPLIT, VISITS
+from lekdb.analyses.trend.method.forecasts import FEWEST_MALES
+
+_DRAWS_FOR_P = 100
+
+
+def _noise(
+    fit: Fit, draws: np.ndarray, lek: np.ndarray, year: np.ndarray, kind: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Draw x cell: the mean and shape of the count's negative binomial, and the chance of a zero beyond it."""
+    log_mean, shape, missed = fit.counting
+    of_paths, place = draws[:, None] // fit.sharing, fit.places[draws[:, None], lek, year]
+    at = (of_paths * shape.shape[1] + kind) * RUNGS + place // SPLIT
+    waited = np.maximum(fit.first[lek] - year, 0)
+    path = fit.paths[of_paths, fit.given.neighborhood[lek], year] + fit.unseen[of_paths] * waited
+    within = fit.ladder.fine / np.repeat(fit.ladder.size, SPLIT)
+    return np.exp(log_mean.take(at) + path) * within.take(place), shape.take(at), missed.take(at)
+
+
+def _counted(rng: np.random.Generator, mean: np.ndarray, shape: np.ndarray, missed: np.ndarray) -> np.ndarray:
+    return rng.poisson(rng.gamma(shape, mean / shape)) * (rng.random(mean.shape) > missed)
+
+
+def new_counts(fit: Fit, lek: np.ndarray, year: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw x cell: the peak counts that the usual mix of visits might give."""
+    draws = np.arange(len(fit.places))
+    effort = rng.choice(len(VISITS), (len(draws), len(lek)), p=fit.ladder.effort_shares)
+    return _counted(rng, *_noise(fit, draws, lek, year, effort))
+
+
+def predictive_p(fit: Fit, rng: np.random.Generator) -> float:
+    """The share of draws in which new counts have a larger chi-square than the real ones. 0.5 is ideal."""
+    lek, year = np.nonzero(fit.given.counted)
+    males, kind, larger = fit.given.males[lek, year], fit.ladder.kind[fit.ladder.row[lek, year]], []
+    for draw in np.linspace(0, len(fit.places) - 1, _DRAWS_FOR_P, dtype=int):
+        mean, shape, missed = _noise(fit, np.array([draw]), lek, year, kind)
+        expected = (1 - missed) * mean
+        variance, new = expected * (1 + mean * (missed + 1 / shape)), _counted(rng, mean, shape, missed)
+        larger.append((((new - expected) ** 2 - (males - expected) ** 2) / variance).sum() > 0)
+    return float(np.mean(larger))
+
+
+def projected(fit: Fit, horizons: Sequence[int], rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """For each of these rising numbers of years after the last: N as draw x lek, at the usual effort."""
+    given, years = fit.given, len(fit.given.years)
+    shared, own = paths.covariances(fit.scales, years, horizons[-1])
+    ahead, rungs = np.array(horizons) - 1, fit.places[:, :, -1].reshape(len(fit.paths), -1) // SPLIT
+    path = paths.carry_on(rng, fit.paths - fit.climate_paths[:, given.climate], own, ahead)
+    path += paths.carry_on(rng, fit.climate_paths, shared, ahead)[:, given.climate]
+    steps = fit.ladder.moving(fit.parameters)[1]
+    for number, gap in enumerate(np.diff([0, *horizons])):
+        reach = np.linalg.matrix_power(steps, gap).cumsum(axis=2)
+        # Laid end to end, all the rows are searched at once.
+        reach = reach / reach[..., -1:] + np.arange(RUNGS)[:, None]
+        found = [np.searchsorted(row.ravel(), at + rng.random(len(at))) for row, at in zip(reach, rungs, strict=True)]
+        rungs = np.array(found) % RUNGS
+        sizes = fit.ladder.fine[SPLIT * rungs + rng.integers(SPLIT, size=rungs.shape)]
+        level = np.exp(path[:, None, given.neighborhood, number])
+        yield (sizes.reshape(len(path), fit.sharing, -1) * level).reshape(len(fit.places), -1)
+
+
+def extirpation(
+    fit: Fit, horizons: Sequence[int], rng: np.random.Generator, since: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Lek x horizon and neighborhood x horizon shares of draws with N under 2 that many years after the last.
+
+    With `since`, a year's position for each lek, the lek's own mean r since then takes the place of the mean change
+    that the model expects of it.
+    """
+    given, leks, neighborhoods = fit.given, [], []
+    firsts = np.searchsorted(given.neighborhood, np.arange(len(given.neighborhoods)))
+    if since is not None:
+        every, final = np.arange(len(since)), len(given.years) - 1
+        last = fit.at(every, np.full(len(since), final))
+        own = (last - fit.at(every, since)) / (final - since)
+    for years, n in zip(horizons, projected(fit, horizons, rng), strict=True):
+        if since is not None:
+            n *= np.exp(np.minimum(years * own - (np.log(n) - last).mean(axis=0), 30))
+        leks.append((n < FEWEST_MALES).mean(axis=0))
+        neighborhoods.append((np.add.reduceat(n, firsts, axis=1) < FEWEST_MALES).mean(axis=0))
+    return np.column_stack(leks), np.column_stack(neighborhoods)

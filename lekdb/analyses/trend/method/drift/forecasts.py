@@ -6,7 +6,7 @@ import numpy as np
 
 from lekdb.analyses.trend.method.drift import paths
 from lekdb.analyses.trend.method.drift.draws import Fit
-from lekdb.analyses.trend.method.drift.ladder import RUNGS, SPLIT, VISITS
+from lekdb.analyses.trend.method.drift.ladder import RUNGS, SPLIT
 from lekdb.analyses.trend.method.forecasts import FEWEST_MALES
 
 _DRAWS_FOR_P = 100
@@ -30,10 +30,8 @@ def _counted(rng: np.random.Generator, mean: np.ndarray, shape: np.ndarray, miss
 
 
 def new_counts(fit: Fit, lek: np.ndarray, year: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Draw x cell: the peak counts that the usual mix of visits might give."""
-    draws = np.arange(len(fit.places))
-    effort = rng.choice(len(VISITS), (len(draws), len(lek)), p=fit.ladder.effort_shares)
-    return _counted(rng, *_noise(fit, draws, lek, year, effort))
+    """Draw x cell: the peak counts that might be made, with as many visits as at the lek's count before."""
+    return _counted(rng, *_noise(fit, np.arange(len(fit.places)), lek, year, fit.ladder.effort[lek, year]))
 
 
 def predictive_p(fit: Fit, rng: np.random.Generator) -> float:

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit, softmax
 
 from lekdb.analyses.trend.method.matrix import ModelInput
@@ -79,7 +80,7 @@ class Ladder:
         self.height -= np.log(self.typical + BEND)
 
         picked = self._sort_findings(given)
-        self.effort = effort_class(given.visits)
+        self.effort = _effort(given)
         self.effort_shares = np.bincount(self.effort[counted], minlength=len(VISITS)) / counted.sum()
         kinds = 2 * len(VISITS)
         code = given.males[known].astype(np.int64) * kinds + (self.effort + len(VISITS) * picked)[known]
@@ -172,7 +173,7 @@ def _named(parameters: np.ndarray) -> SimpleNamespace:
     return SimpleNamespace(**{name.replace(" ", "_"): values for name, values in named})
 
 
-def effort_class(visits: np.ndarray) -> np.ndarray:
-    """The place in `VISITS`. Where the visits are not known, that of their median."""
-    usual = np.nanmedian(visits) if np.isfinite(visits).any() else 1
-    return np.clip(np.nan_to_num(visits, nan=usual), 1, len(VISITS)).astype(np.int64) - 1
+def _effort(given: ModelInput) -> np.ndarray:
+    """Lek x year: the place in `VISITS`. Where visits are not known: those of the year before, or after, or one."""
+    visits = pd.DataFrame(np.where(given.counted, given.visits, np.nan)).ffill(axis=1).bfill(axis=1).fillna(1)
+    return np.clip(visits.to_numpy(), 1, len(VISITS)).astype(np.int64) - 1

@@ -57,8 +57,8 @@ class Fit:
         return self.given.counted.argmax(axis=1)
 
     @cached_property
-    def counting(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each draw of the paths, the last three of its `Chances`."""
+    def counting(self) -> tuple[np.ndarray, ...]:
+        """For each draw of the paths, the last four of its `Chances`."""
         return self.ladder.counting(self.parameters)
 
     def at(self, lek: np.ndarray, year: np.ndarray) -> np.ndarray:

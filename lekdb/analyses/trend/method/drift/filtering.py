@@ -18,17 +18,16 @@ _ONES = np.ones(RUNGS, np.float32)
 
 
 class Terms:
-    """The parts of the chances that no path alters. The last three are by distinct count."""
+    """The parts of the chances that no path alters. The last two are by distinct count."""
 
     def __init__(self, ladder: Ladder, chances: Chances) -> None:
-        self.chances, y, kind = chances, ladder.males[:, None], ladder.kind
-        shape, missed, log_odds = chances.shape, chances.missed, chances.log_mean - np.log(chances.shape)
-        self.start, self.step, self.finding, self.shape = (np.asarray(p, np.float32) for p in (*chances[:3], shape))
+        self.chances, y, kind, shape = chances, ladder.males[:, None], ladder.kind, chances.shape
+        single = Chances(*(part.astype(np.float32) for part in chances))
+        self.start, self.step, self.finding, _, self.shape, self.poor, self.lower = single
+        log_odds = chances.log_mean - np.log(shape)
         self.odds = np.exp(log_odds).astype(np.float32)
-        constant = gammaln(y + shape[kind]) - gammaln(y + 1) + (np.log1p(-missed) - gammaln(shape))[kind]
-        self.constant = (constant + y * log_odds[kind]).astype(np.float32)
-        self.power = (y + shape[kind]).astype(np.float32)
-        self.otherwise = (missed[kind] * (y == 0) + STRAY).astype(np.float32)
+        constant = gammaln(y + shape[kind]) - gammaln(y + 1) - gammaln(shape)[kind] + y * log_odds[kind]
+        self.constant, self.power = constant.astype(np.float32), (y + shape[kind]).astype(np.float32)
 
 
 class Sums(NamedTuple):
@@ -42,6 +41,7 @@ class Sums(NamedTuple):
     start: np.ndarray
     step: np.ndarray
     finding: np.ndarray
+    lower: np.ndarray
     by_count: np.ndarray
     """Four sums by distinct count and rung, of which `slopes` makes the rest."""
 
@@ -49,11 +49,10 @@ class Sums(NamedTuple):
 def slopes(ladder: Ladder, chances: Chances, sums: Sums) -> Chances:
     """The slopes of the log likelihood in the chances."""
     of_kind, y, shape = np.eye(len(chances.shape))[ladder.kind].T, ladder.males[:, None], chances.shape
-    weight, regular, in_mean, log_sum = sums.by_count
-    in_shape = regular * (digamma(y + shape[ladder.kind]) - digamma(shape)[ladder.kind]) - log_sum
-    in_missed = of_kind @ (weight * (y == 0)) - of_kind @ regular / (1 - chances.missed)
-    in_mean, in_finding = of_kind @ in_mean, sums.finding / chances.finding
-    return Chances(sums.start, sums.step, in_finding, in_mean, of_kind @ in_shape - in_mean / shape, in_missed)
+    in_poor, share, in_mean, log_sum = sums.by_count
+    in_shape = of_kind @ (share * (digamma(y + shape[ladder.kind]) - digamma(shape)[ladder.kind]) - log_sum)
+    in_mean, moving = of_kind @ in_mean, (sums.start, sums.step, sums.finding / chances.finding)
+    return Chances(*moving, in_mean, in_shape - in_mean / shape, of_kind @ in_poor, sums.lower)
 
 
 def _gathering(rows: np.ndarray, size: int) -> csr_array:
@@ -74,7 +73,7 @@ class Block:
         self._by_phase = _gathering(self._phase.ravel(), 2 * ladder.findings + 1)
 
     def _counts(self, terms: Terms, paths: np.ndarray) -> tuple[np.ndarray, ...]:
-        """1 + mean / shape, its log, the negative binomial's part of the count's chance, and the whole."""
+        """1 + mean / shape, its log, and the count's chance: if it is good, the rest if it is poor, and in all."""
         path = paths.ravel()[self._place].astype(np.float32)
         ratio = terms.odds.take(self._kind, 0)
         ratio *= np.exp(path)[:, None]
@@ -83,7 +82,8 @@ class Block:
         regular += (self._males * path)[:, None]
         regular -= terms.power.take(self._row, 0) * log_ratio
         np.exp(np.maximum(regular, -35, out=regular), out=regular)
-        return ratio, log_ratio, regular, regular + terms.otherwise.take(self._row, 0)
+        rest = regular @ terms.lower.T - regular
+        return ratio, log_ratio, regular, rest, regular + terms.poor.take(self._kind, 0) * rest + STRAY
 
     def _forward(self, terms: Terms, chance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         evidence = terms.finding.take(self._phase, 0)
@@ -97,10 +97,10 @@ class Block:
 
     def filtered(self, terms: Terms, paths: np.ndarray) -> np.ndarray:
         """The chance of each rung, given the counts up to that year."""
-        return self._forward(terms, self._counts(terms, paths)[3])[0]
+        return self._forward(terms, self._counts(terms, paths)[-1])[0]
 
     def score(self, terms: Terms, paths: np.ndarray, *, curved: bool) -> Sums:
-        ratio, log_ratio, regular, chance = self._counts(terms, paths)
+        ratio, log_ratio, regular, rest, chance = self._counts(terms, paths)
         filtered, evidence, totals = self._forward(terms, chance)
         evidence /= totals[..., None]
         ahead, step, back = np.ones_like(filtered), np.zeros((RUNGS, RUNGS)), terms.step.T.copy()
@@ -110,13 +110,17 @@ class Block:
             np.matmul(moved, back, out=ahead[year - 1])
         smoothed = (filtered * ahead).reshape(-1, RUNGS)
         weight, shape = smoothed.take(self._cells, 0) / chance, terms.shape.take(self._kind, 0)
-        share, part = weight * regular, terms.power.take(self._row, 0) / ratio
+        poor = terms.poor.take(self._kind, 0)
+        if_poor = weight * poor
+        share, part = (weight - if_poor + if_poor @ terms.lower) * regular, terms.power.take(self._row, 0) / ratio
         slope = part - shape
         in_mean = share * slope
         mean, bend = in_mean @ _ONES, np.zeros((0, 0, 0))
         if curved:
             own = np.zeros_like(filtered)
-            own.reshape(-1, RUNGS)[self._cells] = regular / chance * slope - mean[:, None]
+            scores = regular * slope
+            scores += poor * (scores @ terms.lower.T - scores)
+            own.reshape(-1, RUNGS)[self._cells] = scores / chance - mean[:, None]
             bend = -self._covariances(terms, filtered * own, evidence, ahead * own, len(paths))
             diagonal = mean**2 - (share * (slope**2 - part * (1 - 1 / ratio))) @ _ONES
             np.einsum("ntt->nt", bend)[:] = self._by_place(diagonal, paths)
@@ -127,7 +131,8 @@ class Block:
             (evidence[0] * ahead[0]).sum(axis=0, dtype=float),
             step,
             (self._by_phase @ smoothed).astype(float),
-            np.array([self._by_row @ values for values in (weight, share, in_mean, share * log_ratio)], float),
+            (if_poor.T @ regular).astype(float),
+            np.array([self._by_row @ values for values in (weight * rest, share, in_mean, share * log_ratio)], float),
         )
 
     def _by_place(self, values: np.ndarray, paths: np.ndarray) -> np.ndarray:

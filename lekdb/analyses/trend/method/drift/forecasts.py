@@ -12,26 +12,34 @@ from lekdb.analyses.trend.method.forecasts import FEWEST_MALES
 _DRAWS_FOR_P = 100
 
 
-def _noise(
-    fit: Fit, draws: np.ndarray, lek: np.ndarray, year: np.ndarray, kind: np.ndarray
+def _as_counted(
+    fit: Fit, draw: int, lek: np.ndarray, year: np.ndarray, kind: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Draw x cell: the mean and shape of the count's negative binomial, and the chance of a zero beyond it."""
-    log_mean, shape, missed = fit.counting
-    of_paths, place = draws[:, None] // fit.sharing, fit.places[draws[:, None], lek, year]
-    at = (of_paths * shape.shape[1] + kind) * RUNGS + place // SPLIT
-    waited = np.maximum(fit.first[lek] - year, 0)
-    path = fit.paths[of_paths, fit.given.neighborhood[lek], year] + fit.unseen[of_paths] * waited
-    within = fit.ladder.fine / np.repeat(fit.ladder.size, SPLIT)
-    return np.exp(log_mean.take(at) + path) * within.take(place), shape.take(at), missed.take(at)
+    """For one draw: a new count at each of these cells, and the mean and variance of such counts."""
+    of_paths, place = draw // fit.sharing, fit.places[draw, lek, year]
+    log_mean, shape, poor, lower = (part[of_paths] for part in fit.counting)
+    path = fit.paths[of_paths, fit.given.neighborhood[lek], year]
+    path = path + fit.unseen[of_paths] * np.maximum(fit.first[lek] - year, 0)
+    level, rung = np.exp(path) * (fit.ladder.fine / np.repeat(fit.ladder.size, SPLIT))[place], place // SPLIT
+    mean = np.exp(log_mean)
+    first, second = ((part + poor * (part @ lower.T - part))[kind, rung] for part in (mean, mean**2 * (1 + 1 / shape)))
+    is_poor = rng.random(len(lek)) < poor[kind, rung]
+    rung[is_poor] = _moved(rng, lower, rung[is_poor])
+    new = rng.poisson(level * rng.gamma(shape[kind, rung], (mean / shape)[kind, rung]))
+    return new, level * first, level * first + level**2 * (second - first**2)
 
 
-def _counted(rng: np.random.Generator, mean: np.ndarray, shape: np.ndarray, missed: np.ndarray) -> np.ndarray:
-    return rng.poisson(rng.gamma(shape, mean / shape)) * (rng.random(mean.shape) > missed)
+def _moved(rng: np.random.Generator, chances: np.ndarray, rungs: np.ndarray) -> np.ndarray:
+    """Draw a new rung for each, from its row of `chances`. Laid end to end, all the rows are searched at once."""
+    reach = chances.cumsum(axis=1)
+    reach = reach / reach[:, -1:] + np.arange(RUNGS)[:, None]
+    return np.searchsorted(reach.ravel(), rungs + rng.random(len(rungs)), "right") % RUNGS
 
 
 def new_counts(fit: Fit, lek: np.ndarray, year: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Draw x cell: the peak counts that might be made, with as many visits as at the lek's count before."""
-    return _counted(rng, *_noise(fit, np.arange(len(fit.places)), lek, year, fit.ladder.effort[lek, year]))
+    effort = fit.ladder.effort[lek, year]
+    return np.array([_as_counted(fit, draw, lek, year, effort, rng)[0] for draw in range(len(fit.places))])
 
 
 def predictive_p(fit: Fit, rng: np.random.Generator) -> float:
@@ -39,10 +47,8 @@ def predictive_p(fit: Fit, rng: np.random.Generator) -> float:
     lek, year = np.nonzero(fit.given.counted)
     males, kind, larger = fit.given.males[lek, year], fit.ladder.kind[fit.ladder.row[lek, year]], []
     for draw in np.linspace(0, len(fit.places) - 1, _DRAWS_FOR_P, dtype=int):
-        mean, shape, missed = _noise(fit, np.array([draw]), lek, year, kind)
-        expected = (1 - missed) * mean
-        variance, new = expected * (1 + mean * (missed + 1 / shape)), _counted(rng, mean, shape, missed)
-        larger.append((((new - expected) ** 2 - (males - expected) ** 2) / variance).sum() > 0)
+        new, mean, variance = _as_counted(fit, draw, lek, year, kind, rng)
+        larger.append((((new - mean) ** 2 - (males - mean) ** 2) / variance).sum() > 0)
     return float(np.mean(larger))
 
 
@@ -55,11 +61,7 @@ def projected(fit: Fit, horizons: Sequence[int], rng: np.random.Generator) -> It
     path += paths.carry_on(rng, fit.climate_paths, shared, ahead)[:, given.climate]
     steps = fit.ladder.moving(fit.parameters)[1]
     for number, gap in enumerate(np.diff([0, *horizons])):
-        reach = np.linalg.matrix_power(steps, gap).cumsum(axis=2)
-        # Laid end to end, all the rows are searched at once.
-        reach = reach / reach[..., -1:] + np.arange(RUNGS)[:, None]
-        found = [np.searchsorted(row.ravel(), at + rng.random(len(at))) for row, at in zip(reach, rungs, strict=True)]
-        rungs = np.array(found) % RUNGS
+        rungs = np.array([_moved(rng, *pair) for pair in zip(np.linalg.matrix_power(steps, gap), rungs, strict=True)])
         sizes = fit.ladder.fine[SPLIT * rungs + rng.integers(SPLIT, size=rungs.shape)]
         level = np.exp(path[:, None, given.neighborhood, number])
         yield (sizes.reshape(len(path), fit.sharing, -1) * level).reshape(len(fit.places), -1)

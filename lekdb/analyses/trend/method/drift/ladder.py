@@ -1,7 +1,7 @@
 """The lek's part of the model: how its size drifts against its cluster, how it is counted, and how it is found.
 
-A lek's size is its expected count in a year when its cluster's path is 0. It stands on one rung of a ladder. The
-lowest is an empty lek; the others are evenly spaced in log(size + 4), their *height*.
+A lek's size is its expected count in a year when its cluster's path is 0. It stands on one rung of a ladder. The two
+lowest are an abandoned lek and one that is empty for now; the others are evenly spaced in log(size + 4), their *height*.
 """
 
 from types import SimpleNamespace
@@ -30,7 +30,9 @@ PRIORS = {
     "creep": (0.0, 0.02),
     "logit loss": (-5.0, 1.5),
     "loss by size": (-1.5, 1.0),
-    "logit return": (-2.5, 1.0),
+    "logit return": (-0.7, 0.7),
+    "logit abandon": (-1.0, 0.7),
+    "logit revival": (-3.5, 0.7),
     "size on return": (-0.7, 0.5),
     "logit empty at first": (-2.5, 1.5),
     "size at first": (0.0, 0.7),
@@ -38,9 +40,11 @@ PRIORS = {
     "log shape": (2.5, 1.5),
     "shape by size": (0.0, 0.5),
     "shape by visits": (0.0, 1.0),
-    "logit missed": (-4.5, 1.5),
-    "missed by size": (-1.0, 1.0),
-    "missed by visits": (1.0, 1.5),
+    "logit poor": (-3.0, 1.5),
+    "poor by size": (-0.5, 1.0),
+    "poor by visits": (1.0, 1.5),
+    "logit none seen": (-0.5, 1.0),
+    "none by size": (-0.5, 0.7),
     "males by visits": (-0.15, 0.2),
     "finding by size": (0.5, 1.0),
     "first count bias": (0.3, 0.7),
@@ -60,8 +64,10 @@ class Chances(NamedTuple):
     log_mean: np.ndarray
     """By kind of count: its mean, when the cluster's path is 0."""
     shape: np.ndarray
-    missed: np.ndarray
-    """By kind of count: the chance of a zero beyond the negative binomial's."""
+    poor: np.ndarray
+    """By kind of count: the chance that it was a poor one, made as if the lek stood on a lower rung."""
+    lower: np.ndarray
+    """From rung x to that lower rung."""
 
 
 class Ladder:
@@ -72,10 +78,10 @@ class Ladder:
         known, counted = ~np.isnan(given.males), given.counted
         sizes = (given.males / np.exp(paths[given.neighborhood]))[known]
         top = max(1.5 * np.quantile(sizes, 0.9995), 30)
-        self.height = np.linspace(np.log(SMALLEST + BEND), np.log(top + BEND), RUNGS - 1)
-        self.size = np.array([EMPTY, *(np.exp(self.height) - BEND)])
+        self.height = np.linspace(np.log(SMALLEST + BEND), np.log(top + BEND), RUNGS - 2)
+        self.size = np.array([EMPTY, EMPTY, *(np.exp(self.height) - BEND)])
         within = np.exp((self.height[1] - self.height[0]) * (np.arange(SPLIT) + 0.5) / SPLIT)
-        self.fine = np.append(np.full(SPLIT, EMPTY), np.outer(np.exp(self.height), within / within.mean()) - BEND)
+        self.fine = np.append(np.full(2 * SPLIT, EMPTY), np.outer(np.exp(self.height), within / within.mean()) - BEND)
         self.typical = max(sizes.mean(), 2.0)
         self.height -= np.log(self.typical + BEND)
 
@@ -122,16 +128,18 @@ class Ladder:
         def spread(centre: np.ndarray, log_sd: np.ndarray) -> np.ndarray:
             return softmax(-0.5 * ((to - centre) * np.exp(-log_sd)) ** 2, axis=-1)
 
-        def with_empty(empty: np.ndarray, others: np.ndarray) -> np.ndarray:
+        def with_empty(empty: np.ndarray, abandoned: np.ndarray | float, others: np.ndarray) -> np.ndarray:
             # The floor keeps products out of the range in which single precision is slow.
-            return np.concatenate([empty, (1 - empty) * others], axis=-1) + 1e-10
+            return np.concatenate([abandoned * empty, (1 - abandoned) * empty, (1 - empty) * others], axis=-1) + 1e-10
 
         centre, jump = at + p.creep - p.return_to_the_middle * at, expit(p.logit_jump)
         moves = (1 - jump) * spread(centre, p.log_drift + p.drift_by_size * at) + jump * spread(centre, p.log_jump)
-        occupied = with_empty(expit(p.logit_loss + p.loss_by_size * at), moves)
-        empty = with_empty(expit(-p.logit_return), spread(p.size_on_return, p.log_jump))
-        start = with_empty(expit(p.logit_empty_at_first), spread(p.size_at_first, p.log_spread_at_first))
-        return start[:, 0], np.concatenate([empty, occupied], axis=1)
+        occupied = with_empty(expit(p.logit_loss + p.loss_by_size * at), 0.0, moves)
+        again = spread(p.size_on_return, p.log_jump)
+        abandoned = with_empty(expit(-p.logit_revival), 1.0, again)
+        empty = with_empty(expit(-p.logit_return), expit(p.logit_abandon), again)
+        start = with_empty(expit(p.logit_empty_at_first), 0.5, spread(p.size_at_first, p.log_spread_at_first))
+        return start[:, 0], np.concatenate([abandoned, empty, occupied], axis=1)
 
     def _finding(self, parameters: np.ndarray, start: np.ndarray, step: np.ndarray) -> np.ndarray:
         """Large leks may be found sooner. Each year's rate is the one that finds as many as were found."""
@@ -152,20 +160,24 @@ class Ladder:
         stays = stays[:, self._share > 0]
         return np.concatenate([np.ones((len(stays), 1, RUNGS)), stays + 1e-6, 1 - stays + 1e-6], axis=1)
 
-    def counting(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        p, height, few = _named(parameters), np.array([self.height[0], *self.height]), 1 / VISITS[:, None]
+    def counting(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        p, height, few = _named(parameters), np.append(self.height[[0, 0]], self.height), 1 / VISITS[:, None]
         few = few - self.effort_shares @ few
         shape = 1 / (1 / _TIGHTEST + np.exp(-p.log_shape - p.shape_by_size * height - p.shape_by_visits * few))
-        missed = expit(p.logit_missed + p.missed_by_size * height + p.missed_by_visits * few)
-        seen = np.exp(p.males_by_visits * few)
+        poor = expit(p.logit_poor + p.poor_by_size * height + p.poor_by_visits * few)
+        # A poor count sees no male, or any part of them alike.
+        none = expit(p.logit_none_seen + p.none_by_size * height[:, None])
+        part = np.tril(np.ones((RUNGS, RUNGS))) * np.diff(self.size, prepend=0) / self.size[:, None]
+        lower = none * np.eye(RUNGS)[0] + (1 - none) * part
         # Scaled so that a lek's size is its expected count at the usual effort.
-        mean = self.size * seen / (self.effort_shares @ (seen * (1 - missed)))[:, None]
+        seen, kept = np.exp(p.males_by_visits * few), (lower @ self.size / self.size)[:, None]
+        mean = self.size * seen / (self.effort_shares @ (seen * (1 - poor + poor * kept)))[:, None]
         bias = p.first_count_bias
         first_mean = mean * np.exp(bias * (1 / shape + 1 / (mean + 0.5)))
-        first_missed = expit(np.log(missed / (1 - missed)) - bias * np.log(2 * mean + 1))
-        pairs = ((np.log(mean), np.log(first_mean)), (shape, shape), (missed, first_missed))
-        log_mean, shape, missed = (np.concatenate(pair, axis=1) for pair in pairs)
-        return log_mean, shape, missed
+        first_poor = expit(np.log(poor / (1 - poor)) + bias * np.log((kept * mean + 0.5) / (mean + 0.5)))
+        pairs = ((np.log(mean), np.log(first_mean)), (shape, shape), (poor, first_poor))
+        log_mean, shape, poor = (np.concatenate(pair, axis=1) for pair in pairs)
+        return log_mean, shape, poor, lower
 
 
 def _named(parameters: np.ndarray) -> SimpleNamespace:

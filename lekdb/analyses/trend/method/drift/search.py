@@ -138,7 +138,6 @@ def find_mode(given: ModelInput, most_steps: int, each: Callable = map, progress
             most = min(_STEPS_IN_ROUND * (1 if is_rough else 3), most_steps - steps)
             vector, taken, left = _climb(likelihood, normal, vector, most)
             path, standard, steps = normal.paths(vector), normal.parts(vector)[2], steps + taken
-        if DEBUG:
             print(
                 done,
                 steps,
@@ -152,6 +151,3 @@ def find_mode(given: ModelInput, most_steps: int, each: Callable = map, progress
             break
         is_near = is_near or (done > 0 and before < 10 + normal.size / 100)
     return Mode(likelihood, normal, vector, scales, steps, left)
-
-
-DEBUG = False

@@ -12,11 +12,10 @@ from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
 from lekdb.analyses.cores import cores
-from lekdb.analyses.trend.method.drift import paths
+from lekdb.analyses.trend.method.drift import paths, recursions
 from lekdb.analyses.trend.method.drift.filtering import Terms
-from lekdb.analyses.trend.method.drift.ladder import MEANS, PRIORS, RUNGS, SDS, SPLIT, Ladder
+from lekdb.analyses.trend.method.drift.ladder import MEANS, PRIORS, RUNGS, SDS, Ladder
 from lekdb.analyses.trend.method.drift.search import SETTLED, Mode, find_mode
-from lekdb.analyses.trend.method.kernels import compiled
 from lekdb.analyses.trend.method.matrix import ModelInput
 from lekdb.analyses.trend.options import Sampling
 from lekdb.model.progress import Progress, silent
@@ -92,24 +91,6 @@ def _years_unseen(first: np.ndarray, years: int) -> np.ndarray:
     return np.maximum(first[:, None] - np.arange(years), 0).astype(np.float32)
 
 
-@compiled
-def _backward(filtered: np.ndarray, into: np.ndarray, uniform: np.ndarray, out: np.ndarray) -> None:
-    """From the last year back, a rung for each lek, and a place within it. `into` has a last row of ones."""
-    years, leks, _ = filtered.shape
-    rungs = np.full(leks, RUNGS)
-    for year in range(years - 1, -1, -1):
-        for lek in range(leks):
-            later, total = rungs[lek], np.float32(0)
-            for rung in range(RUNGS):
-                total += filtered[year, lek, rung] * into[later, rung]
-            left, rung = total * uniform[year, lek], 0
-            weight = filtered[year, lek, 0] * into[later, 0]
-            while left >= weight and rung < RUNGS - 1:
-                left, rung = left - weight, rung + 1
-                weight = filtered[year, lek, rung] * into[later, rung]
-            rungs[lek], out[lek, year] = rung, SPLIT * rung + int(min(SPLIT * left / weight, SPLIT - 1))
-
-
 def fit(
     given: ModelInput, members: Sequence[np.ndarray], sampling: Sampling, seed: int, progress: Progress = silent
 ) -> Fit:
@@ -153,7 +134,7 @@ def _draw(
         for block in mode.likelihood.blocks:
             filtered = block.filtered(terms, path)
             for out in places[number]:
-                _backward(filtered, into, rng.random(filtered.shape[:2], np.float32), out[block.leks])
+                recursions.draw(filtered, into, rng.random(filtered.shape[:2], np.float32), out[block.leks])
         level = np.exp(path.astype(np.float32)[given.neighborhood] + unseen[number] * waited)
         log_totals[number] = [np.log(summing @ (ladder.fine.take(drawn) * level)) for drawn in places[number]]
         return path.astype(np.float32), shared.copy(), MEANS + SDS * standard

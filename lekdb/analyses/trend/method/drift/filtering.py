@@ -1,7 +1,7 @@
 """Summing out the leks' sizes: each lek is a hidden Markov chain on the ladder.
 
-The recursions are those of Rabiner (1989), run on a block of leks at once in single precision. The curvature follows
-Louis (1982): the expected curvature were the chain seen, less the variance of its score.
+A block of leks is worked at once, in single precision. The curvature follows Louis (1982): the expected curvature were
+the chain seen, less the variance of its score.
 """
 
 from typing import NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import digamma, gammaln
 
+from lekdb.analyses.trend.method.drift import recursions
 from lekdb.analyses.trend.method.drift.ladder import RUNGS, Chances, Ladder
 
 STRAY = 1e-8
@@ -22,7 +23,7 @@ class Terms:
 
     def __init__(self, ladder: Ladder, chances: Chances) -> None:
         self.chances, y, kind, shape = chances, ladder.males[:, None], ladder.kind, chances.shape
-        single = Chances(*(part.astype(np.float32) for part in chances))
+        single = Chances(*(part.astype(np.float32, "C") for part in chances))
         self.start, self.step, self.finding, _, self.shape, self.poor, self.lower = single
         log_odds = chances.log_mean - np.log(shape)
         self.odds = np.exp(log_odds).astype(np.float32)
@@ -61,19 +62,23 @@ def _gathering(rows: np.ndarray, size: int) -> csr_array:
 
 
 class Block:
-    """Some leks, small enough to stay in the processor's cache. Arrays are year x lek x rung, or count x rung."""
+    """Some leks, few enough to stay in the processor's cache. Arrays are year x lek x rung, or count x rung."""
 
     def __init__(self, ladder: Ladder, neighborhood: np.ndarray, leks: slice) -> None:
-        self.leks, self._phase, row = leks, ladder.phase[leks].T.copy(), ladder.row[leks].T.ravel()
+        self.leks, self._phase, row = leks, ladder.phase[leks].T.astype(np.uint32, "C"), ladder.row[leks].T.ravel()
         self._cluster, self._cells = neighborhood[leks], np.flatnonzero(row >= 0)
+        self._count = np.full(self._phase.shape, len(self._cells), np.uint32)
+        self._count.ravel()[self._cells] = np.arange(len(self._cells))
         year, lek = np.divmod(self._cells, len(self._cluster))
         self._row, self._place = row[self._cells], self._cluster[lek] * len(self._phase) + year
         self._kind, self._males = ladder.kind[self._row], ladder.males[self._row].astype(np.float32)
         self._by_row = _gathering(self._row, len(ladder.males))
-        self._by_phase = _gathering(self._phase.ravel(), 2 * ladder.findings + 1)
 
     def _counts(self, terms: Terms, paths: np.ndarray) -> tuple[np.ndarray, ...]:
-        """1 + mean / shape, its log, and the count's chance: if it is good, the rest if it is poor, and in all."""
+        """1 + mean / shape, its log, and the count's chance: if it is good, the rest if it is poor, and in all.
+
+        The last has one more row, of ones, for the years with no count.
+        """
         path = paths.ravel()[self._place].astype(np.float32)
         ratio = terms.odds.take(self._kind, 0)
         ratio *= np.exp(path)[:, None]
@@ -82,45 +87,33 @@ class Block:
         regular += (self._males * path)[:, None]
         regular -= terms.power.take(self._row, 0) * log_ratio
         np.exp(np.maximum(regular, -35, out=regular), out=regular)
-        rest = regular @ terms.lower.T - regular
-        return ratio, log_ratio, regular, rest, regular + terms.poor.take(self._kind, 0) * rest + STRAY
-
-    def _forward(self, terms: Terms, chance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        evidence = terms.finding.take(self._phase, 0)
-        evidence.reshape(-1, RUNGS)[self._cells] *= chance
-        filtered, totals, before = np.empty_like(evidence), np.empty(evidence.shape[:2], np.float32), terms.start
-        for seen, now, total in zip(evidence, filtered, totals, strict=True):
-            np.multiply(before, seen, out=now)
-            now /= np.matmul(now, _ONES, out=total)[:, None]
-            before = now @ terms.step
-        return filtered, evidence, totals
+        rest, chance = regular @ terms.lower.T, np.empty((len(path) + 1, RUNGS), np.float32)
+        rest -= regular
+        whole, chance[-1] = np.multiply(terms.poor.take(self._kind, 0), rest, out=chance[:-1]), 1
+        whole += regular
+        whole += STRAY
+        return ratio, log_ratio, regular, rest, chance
 
     def filtered(self, terms: Terms, paths: np.ndarray) -> np.ndarray:
         """The chance of each rung, given the counts up to that year."""
-        return self._forward(terms, self._counts(terms, paths)[-1])[0]
+        chance = self._counts(terms, paths)[-1]
+        return recursions.forward(terms.start, terms.step, terms.finding, self._phase, chance, self._count)[0]
 
     def score(self, terms: Terms, paths: np.ndarray, *, curved: bool) -> Sums:
         ratio, log_ratio, regular, rest, chance = self._counts(terms, paths)
-        filtered, evidence, totals = self._forward(terms, chance)
-        evidence /= totals[..., None]
-        ahead, step, back = np.ones_like(filtered), np.zeros((RUNGS, RUNGS)), terms.step.T.copy()
-        for year in range(len(ahead) - 1, 0, -1):
-            moved = evidence[year] * ahead[year]
-            step += filtered[year - 1].T @ moved
-            np.matmul(moved, back, out=ahead[year - 1])
-        smoothed = (filtered * ahead).reshape(-1, RUNGS)
-        weight, shape = smoothed.take(self._cells, 0) / chance, terms.shape.take(self._kind, 0)
-        poor = terms.poor.take(self._kind, 0)
-        if_poor = weight * poor
-        share, part = (weight - if_poor + if_poor @ terms.lower) * regular, terms.power.take(self._row, 0) / ratio
-        slope = part - shape
+        seen = (terms.finding, self._phase, chance, self._count)
+        filtered, totals = recursions.forward(terms.start, terms.step, *seen)
+        ahead, in_start, in_step, by_phase, by_count = recursions.backward(terms.step.T.copy(), *seen, filtered, totals)
+        weight, poor = by_count[:-1] / chance[:-1], terms.poor.take(self._kind, 0)
+        if_poor, part = weight * poor, terms.power.take(self._row, 0) / ratio
+        share, slope = (weight - if_poor + if_poor @ terms.lower) * regular, part - terms.shape.take(self._kind, 0)
         in_mean = share * slope
         mean, bend = in_mean @ _ONES, np.zeros((0, 0, 0))
         if curved:
-            own = np.zeros_like(filtered)
-            scores = regular * slope
+            own, scores = np.zeros_like(filtered), regular * slope
             scores += poor * (scores @ terms.lower.T - scores)
-            own.reshape(-1, RUNGS)[self._cells] = scores / chance - mean[:, None]
+            own.reshape(-1, RUNGS)[self._cells] = scores / chance[:-1] - mean[:, None]
+            evidence = terms.finding[self._phase] * chance[self._count] / totals[..., None]
             bend = -self._covariances(terms, filtered * own, evidence, ahead * own, len(paths))
             diagonal = mean**2 - (share * (slope**2 - part * (1 - 1 / ratio))) @ _ONES
             np.einsum("ntt->nt", bend)[:] = self._by_place(diagonal, paths)
@@ -128,11 +121,8 @@ class Block:
             float(np.log(totals, dtype=float).sum()),
             self._by_place(mean, paths),
             bend,
-            (evidence[0] * ahead[0]).sum(axis=0, dtype=float),
-            step,
-            (self._by_phase @ smoothed).astype(float),
-            (if_poor.T @ regular).astype(float),
-            np.array([self._by_row @ values for values in (weight * rest, share, in_mean, share * log_ratio)], float),
+            *(part.astype(float) for part in (in_start.sum(axis=0), in_step, by_phase, if_poor.T @ regular)),
+            np.array([self._by_row @ values for values in (weight * rest, share, in_mean, share * log_ratio)]),
         )
 
     def _by_place(self, values: np.ndarray, paths: np.ndarray) -> np.ndarray:

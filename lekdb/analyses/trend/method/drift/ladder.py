@@ -107,7 +107,7 @@ class Ladder:
         waiting = found[:, ::-1].cumsum(axis=1)[:, ::-1]
         share = found / np.maximum(waiting, 1)
         telling = (share > 0) & (share < 1)
-        self._share, self.findings = share * telling, int(telling.sum())
+        self._share = share * telling
         number = np.cumsum(telling).reshape(telling.shape)[stratum]
         self.phase = (number + telling.sum() * is_first) * (telling[stratum] & (years <= first[:, None]))
         """Lek x year: the row of `Chances.finding`. Row 0 says nothing of the lek's size."""
@@ -150,7 +150,7 @@ class Ladder:
             if share.any():
                 waiting /= waiting.sum(axis=-1, keepdims=True)
                 rate, wanted = 0.0, np.log1p(-share)
-                for _ in range(3):
+                for _ in range(2):  # Newton's steps
                     left = waiting * np.exp(-rate * weight)
                     total = left.sum(axis=-1, keepdims=True)
                     rate = rate + (np.log(total) - wanted) * total / (left * weight).sum(axis=-1, keepdims=True)

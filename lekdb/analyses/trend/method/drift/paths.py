@@ -149,7 +149,7 @@ def best_scales(
     start = (scales - MEANS) / SDS
     # The quadratic holds only near the point at which it was taken.
     bounds = np.column_stack([np.maximum(start - 1.5, -5), np.minimum(start + 1.5, 4)])
-    found = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 15, "gtol": 0.1})
+    found = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 8, "gtol": 0.3})
     return MEANS + SDS * found.x
 
 

@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 
 from lekdb.analyses.trend.method.drift import filtering, paths
 from lekdb.analyses.trend.method.drift.filtering import Block, Sums, Terms
-from lekdb.analyses.trend.method.drift.ladder import MEANS, SDS, Ladder
+from lekdb.analyses.trend.method.drift.ladder import MEANS, SDS, Chances, Ladder
 from lekdb.analyses.trend.method.lekyear import lek_by_year
 from lekdb.analyses.trend.method.matrix import ModelInput
 from lekdb.model.progress import Progress, silent
@@ -48,9 +48,9 @@ class Likelihood:
                 return block.score(terms, path, curved=curved)
 
         parameters = MEANS + SDS * standard
-        terms = Terms(self.ladder, self.ladder.one(parameters))
+        sets = self.ladder.chances(parameters + 1e-7 * np.eye(len(SDS) + 1, len(SDS)) * SDS)
+        terms, nudged = Terms(self.ladder, Chances(*(part[-1] for part in sets))), [part[:-1] for part in sets]
         sums = reduce(lambda a, b: Sums(*map(np.add, a, b)), each(score, blocks))
-        nudged = self.ladder.chances(parameters + 1e-7 * np.diag(SDS))
         parts = zip(nudged, terms.chances, filtering.slopes(self.ladder, terms.chances, sums), strict=True)
         slope = sum((after - before).reshape(len(after), -1) @ slope.ravel() for after, before, slope in parts)
         return sums, (sums.pull, slope / 1e-7)
@@ -101,21 +101,29 @@ def _gain(normal: paths.Normal, vector: np.ndarray, slopes: Slopes) -> float:
 
 
 def _climb(
-    likelihood: Likelihood, normal: paths.Normal, start: np.ndarray, steps: int
+    likelihood: Likelihood, normal: paths.Normal, start: np.ndarray, steps: int, enough: float
 ) -> tuple[np.ndarray, int, float]:
-    """The point reached, the steps taken, and the gain that is left."""
+    """The point reached, the steps taken, and the gain that is left. It stops when that is under `enough`."""
+    left = np.inf
 
     def cost(white: np.ndarray) -> tuple[float, np.ndarray]:
+        nonlocal left
         vector = start + normal.colour(white)
         prior = normal.prior_slope(vector)
         with np.errstate(all="ignore"):
             value, slopes = likelihood(normal.paths(vector), normal.parts(vector)[2])
         if not np.isfinite(value + slopes[1].sum()):
             return 1e12, white
-        return -value - prior @ vector / 2, -normal.whiten(normal.slope(*slopes) + prior)
+        slope = normal.whiten(normal.slope(*slopes) + prior)
+        left = slope @ slope / 2
+        return -value - prior @ vector / 2, -slope
 
-    options = {"maxiter": steps, "gtol": 0.03, "ftol": 1e-8, "maxls": 8}
-    found = minimize(cost, np.zeros(normal.size), jac=True, method="L-BFGS-B", options=options)
+    def check(_: np.ndarray) -> None:
+        if left < enough:
+            raise StopIteration
+
+    options = {"maxiter": steps, "ftol": 0, "maxls": 8, "maxcor": 20}
+    found = minimize(cost, np.zeros(normal.size), jac=True, method="L-BFGS-B", callback=check, options=options)
     return start + normal.colour(found.x), max(found.nit, 1), float(found.jac @ found.jac / 2)
 
 
@@ -124,8 +132,7 @@ def find_mode(given: ModelInput, most_steps: int, each: Callable = map, progress
     rough = _rough_paths(given)
     likelihood, scales = Likelihood(Ladder(given, rough[given.climate]), given.neighborhood, each), paths.MEANS
     path, standard = rough[given.climate], np.zeros(len(MEANS))
-    vector, steps = np.concatenate([np.zeros(path.size), rough.ravel(), standard]), 0
-    is_near = False
+    vector, steps, is_near = np.concatenate([np.zeros(path.size), rough.ravel(), standard]), 0, False
     for done in range(_MOST_ROUNDS):
         progress("Fitting the model", done / (done + 2))
         is_rough = not is_near and done < _ROUGH_ROUNDS and steps < most_steps
@@ -135,19 +142,12 @@ def find_mode(given: ModelInput, most_steps: int, each: Callable = map, progress
         normal = paths.Normal(curvature, given.climate, scales)
         before = left = _gain(normal, vector, slopes)
         if steps < most_steps:
-            most = min(_STEPS_IN_ROUND * (1 if is_rough else 3), most_steps - steps)
-            vector, taken, left = _climb(likelihood, normal, vector, most)
+            most, enough = (_STEPS_IN_ROUND, 1.0) if is_rough else (3 * _STEPS_IN_ROUND, SETTLED / 3)
+            vector, taken, left = _climb(likelihood, normal, vector, min(most, most_steps - steps), enough)
             path, standard, steps = normal.paths(vector), normal.parts(vector)[2], steps + taken
-            print(
-                done,
-                steps,
-                round(before, 3),
-                round(left, 3),
-                np.round(list(paths.natural(scales).values()), 3),
-                __import__("time").process_time(),
-            )
         # The spread of the draws comes from this curvature, which must have been taken close to the mode.
-        if not is_rough and (steps >= most_steps or (left < SETTLED and before < 2 + normal.size / 500)):
+        is_close = before < 2 + normal.size / 500
+        if not is_rough and (steps >= most_steps or (left < SETTLED and is_close)):
             break
         is_near = is_near or (done > 0 and before < 10 + normal.size / 100)
-    return Mode(likelihood, normal, vector, scales, steps, left)
+    return Mode(likelihood, normal, vector, scales, steps, left if is_close else max(left, before))

@@ -30,7 +30,7 @@ Members = list[np.ndarray]
 def default(given: ModelInput, members: Members, seed: int) -> Estimates:
     found: Estimates = {}
     for name, visits in ((DEFAULT, given.visits), (f"{DEFAULT}, blind to visits", given.visits * np.nan)):
-        fit = models.fit(DEFAULT, replace(given, visits=visits), members, Sampling(draws=300), seed)
+        fit = models.fit(DEFAULT, replace(given, visits=visits), members, Sampling(draws=200), seed)
         if not fit.converged:
             print(f"{name} did not converge with seed {seed}")
         found[name] = np.median(fit.log_totals[0], axis=0), fit.log_totals[0]
@@ -103,7 +103,7 @@ if __name__ == "__main__":
     parser = real_counts.parser(__doc__)
     parser.add_argument("--spans", nargs="*", default=[], metavar="A:B")
     parser.add_argument("--synthetic", action="store_true")
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=6)
     parser.add_argument("--first-seed", type=int, default=100)
     parser.add_argument("--estimators", nargs="+", choices=ESTIMATORS, default=list(ESTIMATORS))
     options = parser.parse_args()

@@ -1,47 +1,43 @@
-"""The trend model's speed and accuracy. Run from the checkout: python benchmarks/trend.py PART [options].
+"""The trend models' speed, and checks of their fits. Run from the checkout: python benchmarks/trend.py PART [options].
 
+range     a synthetic fit of the whole range by each model: time, memory and convergence
+visits    how far allowing for visits moves Wyoming's trend (--db, --groups)
+
+Of the published model:
 jags      agreement with JAGS and effective samples per second, on 120 real leks (--db, --groups, --folder)
-range     a synthetic fit of the whole range: time, memory and convergence
+noise     whether counting noise explains its predictive p, on 120 real leks (the same options)
 scaling   the time of an iteration as leks grow
 coverage  how often 95% intervals hold true cluster trends
-bias      the three estimators of growth, when effort grows over the years
 
-Times are given as processor seconds too, which other work on the machine hardly alters.
+Times are given as processor seconds too, which other work on the machine alters less.
 """
 
-import argparse
 import resource
-import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import real_counts
 
-sys.path.insert(0, str(Path(__file__).parent.parent))
-
-import lekdb
-from lekdb.analyses.groups import read_groups
-from lekdb.analyses.trend.method import summaries
+from lekdb.analyses.trend.method import jags as model_text
+from lekdb.analyses.trend.method import models
 from lekdb.analyses.trend.method.chain import Chain, Layout
 from lekdb.analyses.trend.method.matrix import model_input
 from lekdb.analyses.trend.method.sampler import compile_sampler, fit
-from lekdb.analyses.trend.options import Sampling
-from lekdb.releases import datasets
-from tests.analyses.trend import peer
-from tests.analyses.trend.simulated import as_input, clusters, covered, simulate
+from lekdb.analyses.trend.options import DEFAULT, PUBLISHED, Sampling
+from tests.analyses.trend import jags, peer
+from tests.analyses.trend.simulated import clusters, covered, simulate
 
 NADIRS = (1966, 1976, 1987, 1996, 2002, 2013)
 
 
 def beside_jags(options):
-    with lekdb.Database(options.db) as database:
-        ledger = database._ledger()
-        release = ledger.release(options.release)
-        counts = database.dataset("trend", release=release.name)
-        groups = read_groups(options.groups, *(datasets.table(ledger, release, name) for name in ("leks", "sites")))
+    counts, groups = real_counts.read(options)
     chosen = np.random.default_rng(0).choice(sorted(set(counts["lek_id"])), 120, replace=False)
-    given = model_input(counts[counts["lek_id"].isin(chosen)], groups.frame)
+    given = model_input(counts[counts["lek_id"].isin(chosen)], groups)
     columns = [*(np.array(NADIRS) - given.years[0]), len(given.years) - 1]
     timing, length = options.folder / "seconds.txt", options.iterations
     if not timing.exists():
@@ -77,7 +73,19 @@ def _range_wide(leks):
     ]
 
 
-def whole_range(_):
+def whole_range(options):
+    """Each model is fitted in a process of its own, so that the peak memory is its own."""
+    costs = {}
+    for model in options.models:
+        with ProcessPoolExecutor(1) as process:
+            costs[model] = process.submit(_fit_range, model).result()
+    costs = pd.DataFrame(costs, ["seconds", "processor seconds", "GB"]).T
+    if len(costs) > 1:
+        costs.loc["ratio"] = costs.loc[DEFAULT] / costs.loc[PUBLISHED]
+    print(costs.round(2))
+
+
+def _fit_range(model):
     given = _range_wide(5131)
     members, starts = [np.arange(5131), *clusters(given)], [6, 15, 26, 36, 42, 53]
 
@@ -85,13 +93,10 @@ def whole_range(_):
         return {f"trend {g} from {t}": totals[:, :, g, -1] - totals[:, :, g, t] for g in range(7) for t in starts}
 
     clock, start = time.perf_counter(), time.process_time()
-    posterior = fit(given, members, Sampling(), 0, watch)
-    print(f"{given.counted.sum():,} counts; 4 chains of {posterior.iterations:,} iterations")
-    print(f"{time.perf_counter() - clock:.0f} s by the clock, {time.process_time() - start:.0f} processor seconds")
-    print(f"Peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB")
-    found = posterior.diagnostics
-    kinds = found["quantity"].str.replace(r"^(trend|mu) .*", r"\1", regex=True)
-    print(found.groupby(kinds).agg({"rhat": "max", "ess_bulk": "min", "ess_tail": "min"}).round(4))
+    fitted = models.fit(model, given, members, Sampling(), 0, watch)
+    spent = time.perf_counter() - clock, time.process_time() - start
+    print(f"{model}: {given.counted.sum():,} counts, {fitted.iterations:,} iterations, converged: {fitted.converged}")
+    return *spent, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def scaling(_):
@@ -117,42 +122,49 @@ def coverage(_):
         print(f"{name}: {some.mean():.1%} of {some.size:,} intervals")
 
 
-def bias(_):
-    rng, errors = np.random.default_rng(0), []
-    for effort in ("at random", "found over time") * 12:
-        given, log_n = simulate(rng, 150, 50, per_cluster=15, effort=(0.05, 0.8), realistic=True)
-        if effort == "found over time":
-            # About as many counts in each year, but none of a lek before it is found.
-            known = np.arange(150)[:, None] < 150 * np.linspace(0.05, 1, 50)
-            counted = rng.permutation(known) & (rng.random(known.shape) < 0.8)
-            counted[:, -1] |= ~counted.any(axis=1)
-            counted[0, 0] = True
-            given = as_input(np.where(counted, rng.poisson(np.exp(log_n)), np.nan), np.arange(150) // 15)
-        posterior = fit(given, [np.arange(150)], Sampling(chains=2, warmup=100, draws=300, max_iterations=150), 0)
-        paths = {
-            "summed draws": posterior.log_totals[:, :, 0].reshape(-1, 50),
-            "summed medians": np.log(summaries.abundance(posterior.log_n)["median"].sum(axis=0)),
-            "paired counts": np.cumsum([0, *np.nan_to_num(summaries.paired_r(given.males))]),
-        }
-        truth = np.log(np.exp(log_n).sum(axis=0))
-        for name, path in paths.items():
-            for start in (5, 38):
-                error = np.median(path[..., -1] - path[..., start]) - (truth[-1] - truth[start])
-                errors.append((effort, name, f"last {49 - start} years", error / (49 - start)))
-    errors = pd.DataFrame(errors, columns=["effort", "estimator", "period", "error in mean r"])
-    print(errors.groupby(["effort", "period", "estimator"]).agg(["mean", "sem"]).round(4))
+def noise(options):
+    """JAGS fits the published model to some real leks as it stands, and with negative binomial counts."""
+    counts, groups = real_counts.read(options)
+    counts = counts[counts["year"] >= 1995]
+    chosen = np.random.default_rng(0).choice(sorted(set(counts["lek_id"])), 120, replace=False)
+    given = model_input(counts[counts["lek_id"].isin(chosen)], groups)
+    noisy = model_text.MODEL.replace("dpois(exp(log_N[l, t]))", "dnegbin(k / (k + exp(log_N[l, t])), k)")
+    noisy = noisy.replace("model {", "model {\n  k ~ dgamma(1, 0.01)")
+    rng, males, cells = np.random.default_rng(0), given.males[given.counted], np.argwhere(given.counted) + 1
+    for name, text in (("Poisson", model_text.MODEL), ("negative binomial", noisy)):
+        folder, more = options.folder / name, {"k": 10.0} if text is noisy else {}
+        starts, lengths = model_text.starting_values(given) | more, {"warmup": 1000, "iterations": 2000, "thin": 10}
+        jags.run(folder, text, model_text.data(given), starts, ["log_N", "s_lek", *more], chains=2, **lengths)
+        found = {node: values.ravel() for node, values in jags.draws(folder, 2).items()}
+        n = np.exp([found[f"log_N[{lek},{year}]"] for lek, year in cells])
+        k = found.get("k", np.array(1e9))
+        new, variance = rng.poisson(rng.gamma(k, n / k)), n + n**2 / k
+        p = ((((new - n) ** 2 - (males[:, None] - n) ** 2) / variance).sum(axis=0) > 0).mean()
+        s_lek = np.mean([values for node, values in found.items() if node.startswith("s_lek")])
+        print(f"{name}: predictive p {p:.3f}, mean s_lek {s_lek:.2f}" + f", shape {k.mean():.1f}" * bool(more))
+
+
+def visits(options):
+    """The default model's growth between nadirs, as it is and blind to the number of visits."""
+    given = model_input(*real_counts.read(options))
+    ends = np.array(NADIRS) - given.years[0]
+    for name, known in (("with visits", given.visits), ("blind to visits", given.visits * np.nan)):
+        fitted = models.fit(DEFAULT, replace(given, visits=known), [np.arange(len(given.leks))], Sampling(), 1)
+        totals = fitted.log_totals[0, :, 0]
+        r = np.median(totals[:, ends[-1:]] - totals[:, ends[:-1]], axis=0) / (ends[-1] - ends[:-1])
+        print(name, f"to {NADIRS[-1]}:", *(f"{year} {np.exp(rate):.4f}" for year, rate in zip(NADIRS, r, strict=False)))
 
 
 if __name__ == "__main__":
-    parts = {"jags": beside_jags, "range": whole_range, "scaling": scaling, "coverage": coverage, "bias": bias}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parts = {"range": whole_range, "visits": visits, "jags": beside_jags, "noise": noise}
+    parts |= {"scaling": scaling, "coverage": coverage}
+    parser = real_counts.parser(__doc__)
     parser.add_argument("part", choices=parts, nargs="+")
-    parser.add_argument("--db", help="a store of Wyoming's counts")
-    parser.add_argument("--release", help="made with --keep-unlocated")
-    parser.add_argument("--groups", help="each lek's working group")
-    parser.add_argument("--folder", type=Path, default=Path("jags-run"), help="JAGS's draws; reused if present")
+    parser.add_argument("--models", nargs="+", choices=(DEFAULT, PUBLISHED), default=[DEFAULT, PUBLISHED])
+    parser.add_argument("--folder", type=Path, default=Path("jags-run"), help="JAGS's draws; `jags` reuses them")
     parser.add_argument("--iterations", type=int, default=120_000, help="of each JAGS chain; a multiple of 4,000")
     options = parser.parse_args()
     compile_sampler()
+    models.compile_default()
     for part in options.part:
         parts[part](options)

@@ -130,6 +130,8 @@ class Analyses(Connection):
         thresholds: str | Sequence[float] | Mapping[str, Any] | None = None,
         calibrate: bool | None = None,
         resilience: PathLike | None = None,
+        backtest: int | None = None,
+        precipitation: PathLike | None = None,
         draws: int | None = None,
         max_iterations: int | None = None,
         settings: GivenSettings = None,

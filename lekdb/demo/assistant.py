@@ -43,12 +43,14 @@ def assistant() -> Iterator[Assistant]:
 
 def _work() -> None:
     collect_seldom()
+    from lekdb.analyses.trend.method.models import compile_default
     from lekdb.analyses.trend.method.sampler import compile_sampler
     from lekdb.database import Database
     from lekdb.deliveries.checks.suites import load_library
 
     # The first compilation is slow, and this fills numba's cache for the demo's own fits.
     compile_sampler()
+    compile_default()
     load_library()
     store, parcels = json.load(sys.stdin)
     with Database(store) as database:

@@ -23,6 +23,8 @@ FEWEST_LEKS, FEWEST_YEARS = 3, 7
 """Fewer leks cannot tell a lek's own growth from its cluster's; fewer years do not hold the shortest oscillation."""
 RANGE = "range"
 _UNGROUPED = "ungrouped "
+_LAST = ("model", "mean", "supported", "doubt", "growth_from_other_model", "share_inside_90", "crps", "from_prior")
+"""They follow `converged`, so that a script that takes the other columns by position finds them in place."""
 
 
 @dataclass(frozen=True)
@@ -193,11 +195,12 @@ def convergence_caution(summary: Mapping[str, Any], sampling: Sampling) -> list[
 
 
 def finished(tables: Mapping[str, pd.DataFrame], converged: bool, model: str) -> dict[str, pd.DataFrame]:
-    """Every table says whether the fit converged and names its model, and none claims more digits than sampling can give."""
+    """Every table names its model and says whether it converged, and claims no more digits than sampling gives."""
     done = {}
     for name, frame in tables.items():
         own = frame.get("converged", True)
-        done[name] = frame.assign(converged=own & converged, model=model).round(4).reset_index(drop=True)
+        table = frame.assign(converged=own & converged, model=model).round(4).reset_index(drop=True)
+        done[name] = table if name == "diagnostics" else table[sorted(table, key=_LAST.__contains__)]
     return done
 
 

@@ -8,6 +8,7 @@ from lekdb.analyses.options import File, Files, SeededOptions, Words, Years, opt
 from lekdb.model.base import Model
 
 Year = Annotated[int, Field(ge=1000, le=9999)]
+ModelName = Literal["drifting-shares", "usgs-2021"]
 DEFAULT: Final = "drifting-shares"
 PUBLISHED: Final = "usgs-2021"
 
@@ -26,9 +27,6 @@ class Sampling(Model):
 
 
 class FitSettings(Sampling):
-    model: Literal["drifting-shares", "usgs-2021"] = option(
-        DEFAULT, "NAME", "drifting-shares (default), or usgs-2021 for the published model.", common=True
-    )
     fill_zeros: bool = True
     ungrouped: Literal["pool", "drop", "refuse"] = option(
         "pool", "pool|drop|refuse", "What to do with leks in no cluster."
@@ -37,6 +35,9 @@ class FitSettings(Sampling):
 
 
 class TrendSettings(FitSettings):
+    model: ModelName = option(
+        DEFAULT, "NAME", "drifting-shares (default), or usgs-2021 for the published model.", common=True
+    )
     nadir_window: int = Field(3, ge=1, le=15)
     """A nadir is the lowest median N within this many years either side."""
     nadirs: tuple[Year, ...] | dict[str, tuple[Year, ...]] = option(

@@ -23,9 +23,6 @@ from lekdb.analyses.trend.options import PUBLISHED, Options
 from lekdb.model.frames import as_dicts
 from lekdb.model.progress import Progress
 
-_ADDED_LAST = ["mean", "supported", "doubt", "growth_from_other_model", "share_inside_90", "crps"]
-"""They follow `converged`, so that a script that takes the other columns by position finds them in place."""
-
 
 def run(options: Options, context: Context) -> Result:
     progress, model = context.progress, options.model
@@ -60,7 +57,6 @@ def run(options: Options, context: Context) -> Result:
     if foretold:
         tables |= holdout.tables(study, foretold, posterior, options.holdout)
     tables = finished(tables | {"diagnostics": posterior.diagnostics}, posterior.converged, model)
-    tables = {name: frame[sorted(frame, key=_ADDED_LAST.__contains__)] for name, frame in tables.items()}
 
     whole = tables["trends"][tables["trends"]["level"] == RANGE]
     shown = ["from_year", "to_year", "growth", "lower", "upper", "percent_change", "supported"]

@@ -7,5 +7,5 @@ ANALYSIS = Declaration(
     "List the leks and clusters that are falling faster than their region.",
     settings="Other settings of the sampler, and readings of the method.",
     coordinates=LEK_POSITIONS,
-    uses=("trend",),
+    uses=("trend", "cluster"),
 )

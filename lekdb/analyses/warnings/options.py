@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from lekdb.analyses.options import File, option
-from lekdb.analyses.trend.options import FitOptions, FitSettings
+from lekdb.analyses.trend.options import DEFAULT, FitOptions, FitSettings, ModelName, Year
 from lekdb.model.base import Model
 
 Four = tuple[float, float, float, float]
@@ -33,6 +33,16 @@ class Calibration(Model):
     """The share of pairs that count as bringing mean r nearest 0."""
 
 
+class Ranking(Model):
+    lek_share: float = Field(0.25, gt=0, lt=1)
+    """A lek's loss is lasting if its share of the region stays under this part of its baseline."""
+    cluster_share: float = Field(0.5, gt=0, lt=1)
+    fewest_males: float = Field(5, gt=0)
+    """A unit with a smaller baseline is not ranked, unless it has a watch or warning."""
+    listed_from: float = Field(0.3, gt=0, le=1)
+    """The probability from which a unit is `listed`."""
+
+
 def _four(given: Any) -> Four:
     names = {name.lower(): four for name, four in PUBLISHED.items()}
     if isinstance(given, str) and given.strip().lower() in names:
@@ -49,6 +59,12 @@ def _four(given: Any) -> Four:
 
 
 class WarningSettings(FitSettings):
+    model: ModelName = option(
+        DEFAULT,
+        "NAME",
+        "drifting-shares (default) ranks lasting losses too; usgs-2021 gives only the published signals.",
+    )
+    ranking: Ranking = Ranking()
     preset: Literal["range-wide", "bi-state"] = option("range-wide", "range-wide|bi-state", "Which report's model.")
     thresholds: Four | dict[str, Four] | None = option(
         None, "SET", "range-wide (default), A to F, or four log-odds such as 1,2.4,1.5,2.3."
@@ -77,3 +93,5 @@ class WarningSettings(FitSettings):
 
 class Options(WarningSettings, FitOptions):
     resilience: File | None = option(None, "TABLE", "For --calibrate: lek and resilience class.")
+    backtest: Year | None = option(None, "YEAR", "Fit only to this year, and score the lists on what followed.")
+    precipitation: File | None = option(None, "TABLE", "June-August totals by lek and year: are signals just weather?")

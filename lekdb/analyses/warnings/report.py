@@ -2,14 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from lekdb.analyses.trend.pages import Pages
+from lekdb.analyses.warnings import checks
 from lekdb.model.frames import as_dicts
 from lekdb.report.figures import BLUE, GREY, ORANGE, RED, SKY, Picture, new_axes
 
-_YEARS_SHOWN = 5
+_YEARS_SHOWN, _RANKED_SHOWN, _LATELY = 5, 15, 8
 
 
 class Report(Pages):
@@ -25,7 +27,11 @@ class Report(Pages):
         clusters = listed[listed["level"] == "neighborhood"]
         clusters = clusters.merge(self.units.loc[self.units["level"] == "neighborhood", ["group", "states", "leks"]])
         events = events[events["level"] == "lek"].drop(columns=["level", "state"]).groupby("year").sum()
+        whole, summary = state is None, self.result.summary
         return {
+            "ranked": self._ranked(state),
+            "backtest": checks.backtest_lines(tables["backtest"], final) if whole and "backtest" in tables else None,
+            "rain": self._rain() if whole and "precipitation" in summary else None,
             "years": range(final - _YEARS_SHOWN + 1, final + 1),
             "leks": self._with_evidence(leks, "lek_signals", "lek_id"),
             "clusters": self._with_evidence(clusters, "neighborhood_signals", "group"),
@@ -34,6 +40,40 @@ class Report(Pages):
             "thresholds": as_dicts(tables["thresholds"]),
             "diagnostics": as_dicts(tables["diagnostics"][~tables["diagnostics"]["quantity"].str.startswith("r of")]),
         }
+
+    def _ranked(self, state: str | None) -> dict[str, Any] | None:
+        """The listed units, under the title of their table. Leks lost long ago would else bury the rest."""
+        if (ranked := self.result.tables.get("ranking")) is None:
+            return None
+        # A shared cluster's reason gives away another state's males.
+        ranked = ranked[ranked["listed"] & ((ranked["state"] == state) if state else True)]
+        since = self.result.summary["final_year"] - _LATELY + 1
+        is_lek, is_old = ranked["level"] == "lek", (ranked["down_since"] < since).fillna(False)
+        parts = {
+            "Neighborhood clusters": ranked[~is_lek],
+            "Leks falling lately": ranked[is_lek & ~is_old],
+            f"Leks that fell before {since} and stayed low": ranked[is_lek & is_old],
+        }
+        return {
+            "leks": int(is_lek.sum()),
+            "likely": int((is_lek & (ranked["probability"] > 0.5)).sum()),
+            "tables": [
+                (title, len(rows), as_dicts(rows[:_RANKED_SHOWN])) for title, rows in parts.items() if len(rows)
+            ],
+        }
+
+    def _rain(self) -> tuple[str, list[Picture]]:
+        years, slopes, pictures = self.result.tables["precipitation_years"], self.result.summary["precipitation"], []
+        # With an intercept for each climate cluster, the slope is that of departures from its means.
+        x = np.log(years["precipitation"])
+        x = x - x.groupby(years["climate"]).transform("mean")
+        for row, label in zip(slopes, ("The region's r", "Share of leks that signal"), strict=True):
+            y, axes = years[row["response"]], new_axes(9, 2.6)
+            axes.scatter(x, y - y.groupby(years["climate"]).transform("mean") + y.mean(), 18, BLUE, linewidths=0)
+            axes.plot(x.agg(["min", "max"]), y.mean() + (row["slope"] or 0) * x.agg(["min", "max"]), color=RED)
+            axes.set(xlabel="Log precipitation of the summer before, less its climate cluster's mean", ylabel=label)
+            pictures.append(self.finished(axes, f"{label}, for each climate cluster and year.", by_year=False))
+        return checks.rain_line(slopes), pictures
 
     def _with_evidence(self, listed: pd.DataFrame, table: str, key: str) -> list[dict[str, Any]]:
         if listed.empty:

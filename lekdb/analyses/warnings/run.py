@@ -1,10 +1,9 @@
 """`lekdb warnings`: the leks and neighborhood clusters that are falling, and faster than their climate cluster."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from lekdb.analyses.cluster.checks import read_precipitation
 from lekdb.analyses.context import Context
 from lekdb.analyses.leknames import LEK_HEADERS, some
 from lekdb.analyses.results import Result, covering
@@ -19,38 +18,38 @@ from lekdb.analyses.trend.inputs import (
     within_memory,
 )
 from lekdb.analyses.trend.method import sampler as fitting
-from lekdb.analyses.warnings import report
+from lekdb.analyses.trend.method.drift import draws
+from lekdb.analyses.trend.options import PUBLISHED as USGS
+from lekdb.analyses.warnings import checks, ranking, report, wording
 from lekdb.analyses.warnings import tables as warnings
 from lekdb.analyses.warnings.method import bistate, signals
+from lekdb.analyses.warnings.method.backtest import Record
 from lekdb.analyses.warnings.method.calibration import SLOW_RECOVERY
+from lekdb.analyses.warnings.method.lasting import Losses
 from lekdb.analyses.warnings.options import BI_STATE, PUBLISHED, Options, WarningSettings
 from lekdb.model.errors import DataError, UsageError
 from lekdb.model.frames import as_dicts
+from lekdb.model.progress import Progress
 from lekdb.model.years import in_years
 from lekdb.releases import datasets
 from lekdb.report.page import counted
 
 _THRESHOLDS = ["lek_slow", "lek_fast", "neighborhood_slow", "neighborhood_fast"]
-_NOUNS = {"lek": "lek", "neighborhood": "neighborhood cluster"}
 
 
 def run(options: Options, context: Context) -> Result:
     if options.resilience is not None and not options.calibrate:
         raise UsageError("--resilience is used only in calibrating thresholds. Add --calibrate, or leave it out.")
     progress, is_bi_state = context.progress, options.preset == "bi-state"
+    is_published = is_bi_state or options.model == USGS
     progress("Reading the counts and clusters", 0.0)
-    if is_bi_state:
-        unfilled = options.model_copy(update={"fill_zeros": False})
-        study = prepare(context, unfilled, _bi_state_counts(context, options), "bi-state")
-    else:
-        counts = context.dataset("warning", states=options.state, years=options.years)
-        study = prepare(context, options, counts, "warning")
-    if study.units["leks"][study.places("climate")].max() < FEWEST_LEKS:
-        raise DataError(
-            f"No climate cluster has {FEWEST_LEKS} leks to compare a lek with. Give larger ones in --groups."
-        )
+    study, record = _study(context, options)
     thresholds, classes = _thresholds(study, options), _resilience(context, study, options)
+    rain = None
+    if options.precipitation is not None:
+        rain = checks.regional_rain(study, read_precipitation(options.precipitation, context.names, context))
     with within_memory():
+        losses, ranking_converged = (None, True) if is_published else _losses(study, options, progress)
         fit = bistate.fit if is_bi_state else fitting.fit
         posterior = fit(
             study.given, study.members, options, options.seed, lambda t: warnings.watched(study, t), progress
@@ -58,7 +57,7 @@ def run(options: Options, context: Context) -> Result:
 
     progress("Comparing growth with the climate clusters'", 0.3)
     levels, extra = warnings.levels(study, posterior, clusters=not is_bi_state), {}
-    summary = fit_summary(study, posterior)
+    summary = fit_summary(study, posterior) | {"model": "bi-state" if is_bi_state else USGS}
     extra["diagnostics"] = posterior.diagnostics
     del posterior
     if options.calibrate:
@@ -67,29 +66,82 @@ def run(options: Options, context: Context) -> Result:
         chosen = extra["calibration"].query("chosen")
         thresholds[_THRESHOLDS] = chosen[["slow", "fast"]].to_numpy().ravel()
         summary["calibration"] = as_dicts(chosen.drop(columns="chosen").round(4))
-    judged = [(level, _events(level, thresholds)) for level in levels]
-    listed = pd.concat([warnings.attention(study, *pair) for pair in judged], ignore_index=True)
+    judged = [
+        (level, *(_events(level, odds, thresholds) for odds in (level.odds, level.real_odds))) for level in levels
+    ]
+    # The published model alone gives the published totals. Else they leave out what may come from its prior.
+    tallied = [(level, events if is_published else real) for level, events, real in judged]
+    listed = pd.concat([warnings.attention(study, *parts) for parts in judged], ignore_index=True)
     tables = {"attention": _ranked(listed)}
-    tables |= {f"{pair[0].name}_signals": warnings.yearly(study, *pair) for pair in judged}
-    tables["events"] = pd.concat([warnings.tally(study, *pair) for pair in judged])
-    tables["error_rates"] = pd.DataFrame([warnings.error_rates(*pair, options.after_years) for pair in judged])
-    tables = finished(tables | {"thresholds": thresholds} | extra, summary["converged"], "bi-state" if is_bi_state else "usgs-2021")
+    tables |= {f"{parts[0].name}_signals": warnings.yearly(study, *parts) for parts in judged}
+    tables["events"] = pd.concat([warnings.tally(study, *pair) for pair in tallied])
+    tables["error_rates"] = pd.DataFrame([warnings.error_rates(*parts[:2], options.after_years) for parts in judged])
+    if rain is not None:
+        extra |= checks.against_rain(study, rain, *tallied[0])
+    tables = finished(tables | {"thresholds": thresholds} | extra, summary["converged"], summary["model"])
+    if losses:
+        ranked = ranking.table(study, losses, tables["attention"], options.ranking)
+        tables |= finished({"ranking": ranked}, ranking_converged and summary["converged"], options.model)
+        summary["ranking"] = {"model": options.model, "converged": ranking_converged}
+        summary["ranking"] |= {level: int(ranked["listed"][ranked["level"] == level].sum()) for level in wording.NOUNS}
+    if record:
+        scores = checks.scored(record, judged[0][1], losses["lek"].probability if losses else None)
+        models = scores["list"].map({"published": summary["model"], "ranking": options.model}).fillna("none")
+        tables |= finished({"backtest": scores}, ranking_converged and summary["converged"], "")
+        tables["backtest"]["model"] = models
 
-    summary["levels"] = {level.name: _counts(level, events) for level, events in judged}
-    summary["error_rates"] = as_dicts(tables["error_rates"].drop(columns="converged"))
+    summary["levels"] = {level.name: _counts(level, events) for level, events in tallied}
+    summary["signals_from_prior"] = sum(int((events.slow & ~real.slow).sum()) for _, events, real in judged)
+    summary |= {
+        name: as_dicts(tables[name].drop(columns=["converged", "model"]))
+        for name in ("error_rates", "backtest", "precipitation")
+        if name in tables
+    }
     cautions = [*convergence_caution(summary, options), *context.cautions]
     result = context.result(
-        title=f"Annual warnings of {covering(context.release, study.states)}",
-        inputs=study.scope | context.sources,
+        title=f"Annual warnings of {covering(context.release, study.states)}"
+        + f", as of {options.backtest}" * bool(record),
+        inputs=study.scope | context.sources | {"backtest": options.backtest},
         summary=summary,
-        headlines=_headlines(summary),
-        cautions=cautions + _cautions(study, levels, summary, tables),
+        headlines=wording.headlines(summary, tables),
+        cautions=cautions + wording.cautions(study, levels, summary, tables),
         tables=tables,
         lek_tables=["lek_signals"],
         packages=["numba", "scipy"],
     )
     progress("Drawing the reports", 0.8)
     return pages.with_reports(result, report.Report(result, study.leks, study.units), context.synthetic)
+
+
+def _study(context: Context, options: Options) -> tuple[Study, Record | None]:
+    """With what followed, for a backtest."""
+    is_bi_state, record = options.preset == "bi-state", None
+    if is_bi_state and options.backtest:
+        raise UsageError("The bi-state preset chooses its leks by their last years, so it has no --backtest.")
+    if is_bi_state:
+        counts = _bi_state_counts(context, options)
+    else:
+        counts = context.dataset("warning", states=options.state, years=options.years)
+    if is_bi_state or options.backtest:
+        # A lek's status is that of the release, which knows the years after a backtest's.
+        options = options.model_copy(update={"fill_zeros": False})
+    if options.backtest:
+        known = options.model_copy(update={"years": (None, options.backtest)})
+        study = prepare(context, known, checks.up_to(counts, options.backtest), "warning")
+        record = checks.followed(study, counts)
+    else:
+        study = prepare(context, options, counts, "bi-state" if is_bi_state else "warning")
+    if study.units["leks"][study.places("climate")].max() < FEWEST_LEKS:
+        raise DataError(
+            f"No climate cluster has {FEWEST_LEKS} leks to compare a lek with. Give larger ones in --groups."
+        )
+    return study, record
+
+
+def _losses(study: Study, options: Options, progress: Progress) -> tuple[dict[str, Losses], bool]:
+    """With whether their fit converged. Its draws are gone before the published model's are made."""
+    fit = draws.fit(study.given, study.members, options, options.seed, progress)
+    return ranking.losses(study, fit, options.ranking, options.seed), fit.converged
 
 
 def _bi_state_counts(context: Context, options: Options) -> pd.DataFrame:
@@ -137,9 +189,9 @@ def _resilience(context: Context, study: Study, options: Options) -> np.ndarray:
     return classes.fillna(default).to_numpy(str)
 
 
-def _events(level: warnings.Level, thresholds: pd.DataFrame) -> signals.Events:
+def _events(level: warnings.Level, odds: np.ndarray, thresholds: pd.DataFrame) -> signals.Events:
     slow, fast = (thresholds[f"{level.name}_{speed}"].to_numpy()[level.climate, None] for speed in ("slow", "fast"))
-    return signals.events(level.odds, slow, fast)
+    return signals.events(odds, slow, fast)
 
 
 def _ranked(listed: pd.DataFrame) -> pd.DataFrame:
@@ -161,46 +213,3 @@ def _counts(level: warnings.Level, events: signals.Events) -> dict[str, int]:
         "ever_warned": events.warning.any(axis=1),
     }
     return {name: int(flags.sum()) for name, flags in counts.items()}
-
-
-def _headlines(summary: dict[str, Any]) -> list[str]:
-    lines, years = [], f"{summary['first_year']}-{summary['final_year']}"
-    for level, n in summary["levels"].items():
-        if not n["assessed"]:
-            continue
-        lines.append(
-            f"{summary['final_year']}, of {counted(n['assessed'], _NOUNS[level])}: {n['warned']:,} with a warning "
-            f"({n['warned_first_time']:,} for the first time) and {n['watched']:,} more with a watch. Over {years}, "
-            f"{n['ever_watched'] / n['assessed']:.0%} had a watch and {n['ever_warned'] / n['assessed']:.0%} a warning."
-        )
-    lines = lines if summary["converged"] else [f"NOT CONVERGED. {line}" for line in lines]
-    return [*lines, "Growth is that of an index of males on leks, not of a population size."]
-
-
-def _cautions(
-    study: Study, levels: list[warnings.Level], summary: dict[str, Any], tables: dict[str, pd.DataFrame]
-) -> list[str]:
-    lines, final = [], summary["final_year"]
-    reasons = {
-        "lek": f"first counted in {final}, or in a climate cluster of under {FEWEST_LEKS} leks",
-        "neighborhood": "being all of a climate cluster, a pool of ungrouped leks, or too little counted",
-    }
-    for level in levels:
-        if names := level.labels.iloc[np.isnan(level.d).all(axis=1), 0].tolist():
-            lines.append(
-                f"{counted(len(names), _NOUNS[level.name])} not assessed, {reasons[level.name]}: {some(names)}."
-            )
-    if (share := study.given.counted[:, -1].mean()) < 0.5:
-        lines.append(f"Only {share:.0%} of the leks were counted in {final}. An uncounted lek rarely gives a signal.")
-    for pair in summary.get("calibration", []):
-        if pair["unmanaged_mean_r"] >= 0:
-            doubt = "mean r is not below 0 even without management"
-        elif abs(pair["mean_r"]) > 0.005:
-            doubt = f"no pair brings mean r to 0 (the one chosen gives {pair['mean_r']:.3f})"
-        else:
-            continue
-        lines.append(f"Do not rely on the thresholds calibrated for {_NOUNS[pair['level']]}s: {doubt}.")
-    rates = tables["error_rates"].iloc[0]
-    if min(rates["good"], rates["lost"]) < 20:
-        lines.append(f"The error rates rest on only {rates['good']} good and {rates['lost']} lost leks.")
-    return lines

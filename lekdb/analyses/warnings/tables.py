@@ -12,6 +12,8 @@ from lekdb.analyses.warnings.method import calibration, signals
 from lekdb.analyses.warnings.options import WarningSettings
 
 EVIDENCE_YEARS = 4
+UNSEEN_SHARE = 0.25
+"""Of a cluster's males: with more at leks not yet counted, its fall may be only theirs, from the starting prior."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,12 @@ class Level:
     """The leks counted, from the first year."""
     active: np.ndarray
     """Whether one of them had 2 males or more."""
+    unseen: np.ndarray
+    """From the second year: whether a fall into this year would start from males that only the prior put there."""
+
+    @property
+    def real_odds(self) -> np.ndarray:
+        return np.where(self.unseen, np.nan, self.odds)
 
     @property
     def odds(self) -> np.ndarray:
@@ -69,10 +77,14 @@ def levels(study: Study, posterior: Posterior, *, clusters: bool) -> list[Level]
         return Level(name, labels, climate, n, np.array(r), reference.median[climate], d, *seen)
 
     labels = study.leks[["lek_id", "state"]]
-    found = [level("lek", labels, posterior.log_n, given.lek_climate, given.counted.astype(int), active)]
+    # The prior starts a lek at 2 males or more, so one that was empty from the first seems to have just lost them.
+    never_active = ~_since_first(active)
+    found = [level("lek", labels, posterior.log_n, given.lek_climate, given.counted.astype(int), active, never_active)]
     if clusters:
         labels = study.units.loc[neighborhoods, ["group", "state"]].reset_index(drop=True)
-        seen = (counted, study.summed(active) > 0)
+        males = found[0].n[:, :-1]
+        unseen = study.summed(males * ~_since_first(given.counted)) > UNSEEN_SHARE * study.summed(males)
+        seen = (counted, study.summed(active) > 0, unseen)
         log_totals = posterior.log_totals[:, :, neighborhoods]
         found.append(level("neighborhood", labels, log_totals, given.climate, *(v[neighborhoods] for v in seen)))
         # Leks pooled for want of a cluster are no place to act on.
@@ -94,7 +106,8 @@ def calibrate(study: Study, found: list[Level], resilience: np.ndarray, settings
     return pairs.assign(unmanaged_mean_r=mean_r).reset_index(drop=True)
 
 
-def yearly(study: Study, level: Level, events: signals.Events) -> pd.DataFrame:
+def yearly(study: Study, level: Level, events: signals.Events, real: signals.Events) -> pd.DataFrame:
+    """`real` are the events that stand without the signals that may come from the starting prior."""
     counted = level.counted[:, 1:].ravel()
     frame = long(level.labels, "year", study.given.years[1:])
     if level.name == "lek":
@@ -106,16 +119,16 @@ def yearly(study: Study, level: Level, events: signals.Events) -> pd.DataFrame:
     figures = {"median": level.n[:, 1:], **figures, "climate_r": level.climate_r, "d": level.d, "log_odds": level.odds}
     frame = frame.assign(counted=counted > 0, **{name: values.ravel() for name, values in figures.items()})
     signal = np.select([np.isnan(level.d), events.fast, events.slow], ["not assessed", "fast", "slow"], "none")
-    return frame.assign(
-        signal=signal.ravel(), watch=_kinds(events.watch).ravel(), warning=_kinds(events.warning).ravel()
-    )
+    doubtful = (events.slow & ~real.slow) | (events.watch & ~real.watch) | (events.warning & ~real.warning)
+    frame = frame.assign(signal=signal.ravel(), watch=_kinds(events.watch).ravel())
+    return frame.assign(warning=_kinds(events.warning).ravel(), from_prior=doubtful.ravel())
 
 
 def _kinds(flags: np.ndarray) -> np.ndarray:
     return np.select([signals.firsts(flags), flags], ["first", "repeat"], "none")
 
 
-def attention(study: Study, level: Level, events: signals.Events) -> pd.DataFrame:
+def attention(study: Study, level: Level, events: signals.Events, real: signals.Events) -> pd.DataFrame:
     """The units with a warning or watch in the final year, with what the last four years show."""
     rows, recent = np.flatnonzero(events.warning[:, -1] | events.watch[:, -1]), slice(-EVIDENCE_YEARS, None)
     years, warned = study.given.years[1:], events.warning[rows, -1]
@@ -132,6 +145,7 @@ def attention(study: Study, level: Level, events: signals.Events) -> pd.DataFram
         growth=np.exp(level.r[0][rows, recent].mean(axis=1)),
         climate_growth=np.exp(level.climate_r[rows, recent].mean(axis=1)),
         log_odds=level.odds[rows, -1],
+        from_prior=~np.where(warned, real.warning[rows, -1], real.watch[rows, -1]),
     )
 
 

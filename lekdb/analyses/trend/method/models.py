@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from lekdb.analyses.trend.method import forecasts, sampler
 from lekdb.analyses.trend.method.drift import draws
 from lekdb.analyses.trend.method.drift import forecasts as drifting
-from lekdb.analyses.trend.method.matrix import ModelInput
+from lekdb.analyses.trend.method.matrix import ModelInput, model_input
 from lekdb.analyses.trend.options import DEFAULT, PUBLISHED, Sampling
 from lekdb.model.progress import Progress, silent
 
@@ -29,6 +30,12 @@ def fit(
     if model == PUBLISHED:
         return sampler.fit(given, members, sampling, seed, watch, progress)
     return draws.fit(given, members, sampling, seed, progress)
+
+
+def compile_default() -> None:
+    """Compile the default model's passes, or load them from numba's cache, which this fills for later runs."""
+    counts = pd.DataFrame({"lek_id": "a", "year": [2000, 2001], "males": 5, "neighborhood": "a", "climate": "a"})
+    draws.fit(model_input(counts, counts[:1]), [np.arange(1)], _SHORT[DEFAULT], 0)
 
 
 def other(model: str) -> str:

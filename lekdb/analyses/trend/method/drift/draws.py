@@ -20,9 +20,10 @@ from lekdb.analyses.trend.method.matrix import ModelInput
 from lekdb.analyses.trend.options import Sampling
 from lekdb.model.progress import Progress, silent
 
-UNSEEN_SD = 0.01
-"""Of the gap in yearly r between leks before their first count and the others. No count can measure it: leks found
-late may have been born late, or have outlived others that were never found. It widens intervals and moves no median."""
+UNSEEN_SD = 0.05
+"""Of a shift in log N, for each square root of the years that a lek had still to wait for its first count. No count
+can measure it: leks found late may have been born late, or have outlived others that were never found. One shift is
+drawn for all leks and one for each neighborhood cluster."""
 _CELLS_FOR_ONE = 80_000
 """Filtering costs more than drawing, so for each this many lek-years one more draw shares a draw of the paths."""
 
@@ -41,7 +42,7 @@ class Fit:
     climate_paths: np.ndarray
     parameters: np.ndarray
     unseen: np.ndarray
-    """For each draw of the paths, the gap in r of `UNSEEN_SD`."""
+    """Draw of the paths x neighborhood cluster: the shift of `UNSEEN_SD`."""
     sharing: int
     iterations: int
     gain_left: float
@@ -60,18 +61,25 @@ class Fit:
         """For each draw of the paths, the last four of its `Chances`."""
         return self.ladder.counting(self.parameters)
 
+    def path_at(self, lek: np.ndarray, year: np.ndarray, draws: int | slice = slice(None)) -> np.ndarray:
+        """Draw of the paths x cell: log N less the log of the lek's size."""
+        cluster = self.given.neighborhood[lek]
+        return self.paths[draws][..., cluster, year] + _shift(self.unseen[draws][..., cluster], self.first[lek] - year)
+
     def at(self, lek: np.ndarray, year: np.ndarray) -> np.ndarray:
         """Draw x cell: log N."""
-        waited = np.maximum(self.first[lek] - year, 0)
-        path = self.paths[:, self.given.neighborhood[lek], year] + self.unseen[:, None] * waited
-        return np.log(self.ladder.fine).take(self.places[:, lek, year]) + np.repeat(path, self.sharing, axis=0)
+        path = np.repeat(self.path_at(lek, year), self.sharing, axis=0)
+        return np.log(self.ladder.fine).take(self.places[:, lek, year]) + path
 
     def of_leks(self, leks: slice) -> np.ndarray:
         """1 x draw x lek x year: log N."""
-        log_n = np.log(self.ladder.fine, dtype=np.float32).take(self.places[:, leks])
+        log_n, cluster = (
+            np.log(self.ladder.fine, dtype=np.float32).take(self.places[:, leks]),
+            self.given.neighborhood[leks],
+        )
+        shift = _shift(self.unseen[:, cluster, None], self.first[leks, None] - np.arange(log_n.shape[2]))
         grouped = log_n.reshape(len(self.paths), self.sharing, *log_n.shape[1:])
-        path = self.unseen[:, None, None] * _years_unseen(self.first[leks], len(self.given.years))
-        grouped += (path + self.paths[:, self.given.neighborhood[leks]])[:, None]
+        grouped += (self.paths[:, cluster] + shift)[:, None]
         return log_n[None]
 
     @property
@@ -87,8 +95,10 @@ class Fit:
         return pd.DataFrame(frame).assign(rhat=np.nan, **effective, converged=self.converged)
 
 
-def _years_unseen(first: np.ndarray, years: int) -> np.ndarray:
-    return np.maximum(first[:, None] - np.arange(years), 0).astype(np.float32)
+def _shift(unseen: np.ndarray, waiting: np.ndarray) -> np.ndarray:
+    """Less what keeps the clusters' own shifts from raising the sum of many."""
+    waiting = np.maximum(waiting, 0).astype(np.float32)
+    return unseen * np.sqrt(waiting) - UNSEEN_SD**2 / 2 * waiting
 
 
 def fit(
@@ -122,10 +132,11 @@ def _draw(
     places = np.empty((2 * pairs, sharing, leks, years), np.uint8)
     log_totals = np.empty((2 * pairs, sharing, len(members), years), np.float32)
 
-    # Evenly spread quantiles in random order, each with its opposite.
+    # The shift for all leks takes evenly spread quantiles, in random order.
     half = rng.permutation(ndtri((np.arange(pairs) + 0.5) / (2 * pairs))) * rng.choice([-1, 1], pairs)
-    unseen = (UNSEEN_SD * np.outer(half, [1, -1])).ravel().astype(np.float32)
-    waited = _years_unseen(given.counted.argmax(axis=1), years)
+    half = UNSEEN_SD * (half[:, None] + rng.standard_normal((pairs, len(given.neighborhoods))))
+    unseen = np.stack([half, -half], axis=1, dtype=np.float32).reshape(2 * pairs, -1)
+    waiting = given.counted.argmax(axis=1)[:, None] - np.arange(years)
 
     def one(number: int, vector: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
         path, (_, shared, standard) = normal.paths(vector), normal.parts(vector)
@@ -135,7 +146,9 @@ def _draw(
             filtered = block.filtered(terms, path)
             for out in places[number]:
                 recursions.draw(filtered, into, rng.random(filtered.shape[:2], np.float32), out[block.leks])
-        level = np.exp(path.astype(np.float32)[given.neighborhood] + unseen[number] * waited)
+        level = np.exp(
+            path.astype(np.float32)[given.neighborhood] + _shift(unseen[number, given.neighborhood, None], waiting)
+        )
         log_totals[number] = [np.log(summing @ (ladder.fine.take(drawn) * level)) for drawn in places[number]]
         return path.astype(np.float32), shared.copy(), MEANS + SDS * standard
 

@@ -18,9 +18,8 @@ def _as_counted(
     """For one draw: a new count at each of these cells, and the mean and variance of such counts."""
     of_paths, place = draw // fit.sharing, fit.places[draw, lek, year]
     log_mean, shape, poor, lower = (part[of_paths] for part in fit.counting)
-    path = fit.paths[of_paths, fit.given.neighborhood[lek], year]
-    path = path + fit.unseen[of_paths] * np.maximum(fit.first[lek] - year, 0)
-    level, rung = np.exp(path) * (fit.ladder.fine / np.repeat(fit.ladder.size, SPLIT))[place], place // SPLIT
+    within, rung = fit.ladder.fine / np.repeat(fit.ladder.size, SPLIT), place // SPLIT
+    level = np.exp(fit.path_at(lek, year, of_paths)) * within[place]
     mean = np.exp(log_mean)
     first, second = ((part + poor * (part @ lower.T - part))[kind, rung] for part in (mean, mean**2 * (1 + 1 / shape)))
     is_poor = rng.random(len(lek)) < poor[kind, rung]

@@ -1,7 +1,8 @@
 """The lek's part of the model: how its size drifts against its cluster, how it is counted, and how it is found.
 
 A lek's size is its expected count in a year when its cluster's path is 0. It stands on one rung of a ladder. The two
-lowest are an abandoned lek and one that is empty for now; the others are evenly spaced in log(size + 4), their *height*.
+lowest are an abandoned lek and one that is empty for now; the others are evenly spaced in log(size + 4),
+their *height*.
 """
 
 from types import SimpleNamespace

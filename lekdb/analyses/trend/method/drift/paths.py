@@ -140,7 +140,7 @@ def best_scales(
         normal = Normal(curvature, climate, tried)
         white = normal.whiten(normal.slope(at_zero, np.zeros(0)))
         own, shared, _ = normal.parts(normal.colour(white))
-        squares = normal.spreads() + [shared.T @ shared, own.T @ own]
+        squares = normal.spreads() + np.array([shared.T @ shared, own.T @ own])
         excess = squares - normal.prior * np.array([len(shared), len(own)])[:, None, None]
         in_prior = normal.precision @ excess @ normal.precision / 2
         slope = [np.vdot(in_prior, covariances(tried + d, years) - normal.prior) / 1e-5 for d in nudges]

@@ -12,7 +12,9 @@ _QUARTER = RUNGS // 4
 
 
 @compiled
-def forward(start: Array, step: Array, finding: Array, phase: Array, chance: Array, count: Array) -> tuple[Array, Array]:
+def forward(
+    start: Array, step: Array, finding: Array, phase: Array, chance: Array, count: Array
+) -> tuple[Array, Array]:
     """The chance of each rung given the counts so far, and that of each year's evidence given the years before.
 
     `count`, year x lek, is a row of `chance`, whose last row is of ones.

@@ -27,14 +27,16 @@ Estimates = dict[str, tuple[np.ndarray, np.ndarray | None]]
 Members = list[np.ndarray]
 
 
-def default(given: ModelInput, members: Members, seed: int) -> Estimates:
-    found: Estimates = {}
-    for name, visits in ((DEFAULT, given.visits), (f"{DEFAULT}, blind to visits", given.visits * np.nan)):
-        fit = models.fit(DEFAULT, replace(given, visits=visits), members, Sampling(draws=200), seed)
-        if not fit.converged:
-            print(f"{name} did not converge with seed {seed}")
-        found[name] = np.median(fit.log_totals[0], axis=0), fit.log_totals[0]
-    return found
+def default(given: ModelInput, members: Members, seed: int, name: str = DEFAULT) -> Estimates:
+    fit = models.fit(DEFAULT, given, members, Sampling(draws=200), seed)
+    if not fit.converged:
+        print(f"{name} did not converge with seed {seed}")
+    return {name: (np.median(fit.log_totals[0], axis=0), fit.log_totals[0])}
+
+
+def blind(given: ModelInput, members: Members, seed: int) -> Estimates:
+    """A real panel's truth makes no allowance for visits, so the default model's allowance is scored as error."""
+    return default(replace(given, visits=given.visits * np.nan), members, seed, f"{DEFAULT}, blind to visits")
 
 
 def published(given: ModelInput, members: Members, seed: int) -> Estimates:
@@ -57,7 +59,7 @@ def plain(given: ModelInput, members: Members, seed: int) -> Estimates:
     return {"lek x year": (alone[0], alone[1:]), "lek x year, pooled": (pooled, None), "paired counts": (chained, None)}
 
 
-ESTIMATORS: dict[str, Callable[..., Estimates]] = {"default": default, "published": published, "plain": plain}
+ESTIMATORS: dict[str, Callable[..., Estimates]] = {one.__name__: one for one in (default, blind, published, plain)}
 
 
 def scored(panel: ModelInput, true: np.ndarray, seed: int, chosen: list[str]) -> Iterator[dict[str, object]]:
@@ -105,7 +107,7 @@ if __name__ == "__main__":
     parser.add_argument("--synthetic", action="store_true")
     parser.add_argument("--seeds", type=int, default=6)
     parser.add_argument("--first-seed", type=int, default=100)
-    parser.add_argument("--estimators", nargs="+", choices=ESTIMATORS, default=list(ESTIMATORS))
+    parser.add_argument("--estimators", nargs="+", choices=ESTIMATORS, default=["default", "published", "plain"])
     options = parser.parse_args()
     with np.errstate(divide="ignore", invalid="ignore"):
         rows = [

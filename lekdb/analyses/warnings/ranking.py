@@ -59,13 +59,15 @@ def table(
         frame = _figures(named.reset_index(drop=True), found[level], counted[level], study.given.years)
         events = attention[attention["level"] == level].set_index(named.columns[0])
         real = events.loc[~events["from_prior"], "event"]
-        frame = frame.assign(level=level, event=frame[named.columns[0]].map(real).fillna("none"))
+        frame = frame.assign(level=level, event=frame[named.columns[0]].map(real).astype("str").fillna("none"))
         frame = frame[(assessed[level] & (frame["males_before"] >= settings.fewest_males)) | (frame["event"] != "none")]
         frame = frame.assign(lost=frame["males_in_step"] - frame["males_now"])
         frame = frame.sort_values(["probability", "lost"], ascending=False, kind="stable").drop(columns="lost")
         parts.append(frame.assign(rank=np.arange(1, len(frame) + 1)))
     frame = pd.concat(parts, ignore_index=True)
-    frame["listed"] = (frame["probability"] >= settings.listed_from) | (frame["event"] != "none")
+    # The model expects no fall to go on, so a unit halfway down a steep one has a low probability as yet.
+    is_at_risk = (frame["probability"] >= settings.listed_from) | frame["down_since"].notna()
+    frame["listed"] = is_at_risk | (frame["event"] != "none")
     frame["reason"] = [_reason(row, study.given.years[-1]) for row in frame.to_dict("records")]
     first = ["level", "rank", "lek_id", "group", "state", "probability", "listed", "event", "reason"]
     words = dict.fromkeys(("level", "lek_id", "group", "state", "event", "reason"), "str")

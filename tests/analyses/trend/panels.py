@@ -36,7 +36,9 @@ def hidden(given: ModelInput, seen: np.ndarray) -> ModelInput:
     return replace(given, males=males, visits=visits, imputed=given.imputed & seen)
 
 
-def history(rng: np.random.Generator, leks: int = 500, years: int = 55) -> tuple[ModelInput, np.ndarray]:
+def history(
+    rng: np.random.Generator, leks: int = 500, years: int = 55, births: float = 0.25
+) -> tuple[ModelInput, np.ndarray]:
     """Synthetic peak counts of every lek and year, and the true males. It follows none of the fitted models.
 
     Numbers cycle and fall. Leks are born and lost. A peak is the highest of some visits, which rise from about 1.3 to
@@ -51,7 +53,7 @@ def history(rng: np.random.Generator, leks: int = 500, years: int = 55) -> tuple
 
     region = -0.02 * time + 0.35 * np.cos(2 * np.pi * (time / 9.4 + rng.random())) + wander(1, 0.12, 0.6)
     own = rng.normal(3.6, 0.6, (leks, 1)) + wander(leks, 0.5, 0.93) + wander(leks, 0.25, 0.2)
-    born = np.where(rng.random(leks) < 0.25, rng.integers(1, years, leks), -9)[:, None]
+    born = np.where(rng.random(leks) < births, rng.integers(1, years, leks), -9)[:, None]
     lost = np.where(rng.random(leks) < 0.3, rng.integers(np.maximum(born[:, 0], 0) + 5, years + 5), 999)[:, None]
     held = np.clip((time - born + 1) / 4, 0, 1) * np.clip((lost - time) / 5, 0, 1)
     true = rng.poisson(held * np.exp(region + wander(8, 0.2, 0.85)[neighborhood] + own))

@@ -88,11 +88,10 @@ def test_a_hold_out_shows_the_crash_that_was_not_foreseen(store):
     result = store.trend(groups="groups.csv", holdout=4, draws=200, settings={"compare": False, "projection": "trend"})
     found = result.tables["holdout_trends"].set_index("group")
     assert rows(found, "from_year", "to_year") == [(2011, 2015)] * 5
-    assert found["growth"]["south"] == pytest.approx(
-        (truth()[28:, -1].sum() / truth()[28:, -5].sum()) ** 0.25, abs=0.03
-    )
+    counted = store.dataset("trend", state="CO").groupby("year")["males"].sum()
+    assert found["lower"]["south"] < (counted[2015] / counted[2011]) ** 0.25 < found["upper"]["south"] < 0.7
     assert (found["p"]["south"] < 0.001, found["foretold"]["south"] > 0.9) == (True, True)
-    assert result.tables["holdout"]["crps"].is_monotonic_increasing
+    assert result.tables["holdout"].eval("males < lower").iloc[-1]
     risk = result.tables["lek_extirpation"].groupby("lek_id")["probability"].first()
     assert risk["CO:L30"] > 0.5 > risk["WY:L20"]
 

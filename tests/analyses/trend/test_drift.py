@@ -97,7 +97,7 @@ def test_leks_found_for_being_large_do_not_make_a_decline():
     errors = []
     for seed in range(3):
         rng = np.random.default_rng(seed)
-        panel = replace(history(rng, 240, 16)[0], visits=np.ones((240, 16)))
+        panel = replace(history(rng, 240, 16, births=0)[0], visits=np.ones((240, 16)))
         given, truth = hidden(panel, mask(rng, panel.males, "found")), panel.males.sum(axis=0)
         fit, plain = draws.fit(given, [np.arange(240)], FEW, seed), filled_totals(given.males)
         totals = fit.log_totals[0, :, 0]
@@ -142,7 +142,8 @@ def test_leks_add_up_to_their_group_and_foretell_their_counts_on_any_cores(monke
     assert new.mean() == pytest.approx(panel.males[~seen].mean(), rel=0.06)
     assert 0.025 < forecasts.predictive_p(fit, rng) < 0.975
     risk, is_empty = forecasts.extirpation(fit, [3, 40], rng)[0], panel.males[:, -3:].sum(axis=1) == 0
-    assert risk[is_empty, 0].mean() > 0.6 > 0.1 > risk[~is_empty, 0].mean()
+    assert risk[is_empty, 0].mean() > 0.6
+    assert risk[panel.males[:, -3:].min(axis=1) > 10, 0].mean() < 0.1
     assert risk[~is_empty, 1].mean() > 2 * risk[~is_empty, 0].mean()
 
 

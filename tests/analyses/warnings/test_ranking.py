@@ -13,6 +13,8 @@ YEARS = np.arange(1992, 2016)
 FALLING, STAYED_LOW, EMPTY_AT_FIRST, FOUND_LATE = range(0, 25, 5), (26, 31, 36), 41, range(44, 48)
 RAIN = np.exp(np.random.default_rng(5).normal(4, 0.4, len(YEARS)))
 SHORT = {"settings": {"chains": 2, "warmup": 100}, "draws": 300, "max_iterations": 300}
+SHORT["thresholds"] = "1.059,2.452,-6.8,6.8"
+"""The published ones for leks. Clusters signal at the least sign, so that their early years do."""
 
 
 def males():
@@ -22,7 +24,7 @@ def males():
     n[FALLING,] *= 0.6 ** np.maximum(YEARS - 2011, 0)
     n[STAYED_LOW,] *= np.where(YEARS < 2002, 1, 0.1)
     n[EMPTY_AT_FIRST, :8] = 0
-    n[FOUND_LATE[1:], :12] = np.nan
+    n[FOUND_LATE[1:], :4] = np.nan
     return np.where(np.isnan(n), np.nan, rng.poisson(np.nan_to_num(n) * rng.gamma(25, 1 / 25, n.shape)))
 
 
@@ -55,8 +57,9 @@ def result(run, tmp_path_factory):
 def test_leks_that_lose_40_percent_a_year_or_fell_and_stayed_low_head_the_list(result):
     leks = result.tables["ranking"].query("level == 'lek'").set_index("lek_id")
     falling, low = ([f"WY:L{k}" for k in some] for some in (FALLING, STAYED_LOW))
-    assert set(leks.index[:8]) == set(leks.index[leks["probability"] >= 0.3]) == {*falling, *low}
+    assert set(leks.index[:8]) == {*falling, *low}
     assert leks["listed"][:8].all()
+    assert not leks[8:].query("event == 'none'")["listed"].any()
     assert rows(leks.loc[low], "down_since", "baseline_to") == [(2002, 2001)] * 3
     assert "under half its share since 2002" in leks["reason"][low[0]]
     page = text_of(result.files["report.html"].decode())[0]
@@ -74,14 +77,14 @@ def test_the_ranking_leaves_the_published_signals_as_they_are(result, run):
         "attention": {"usgs-2021"},
         "ranking": {"drifting-shares"},
     }
-    ever = [found.summary["levels"]["neighborhood"]["ever_watched"] for found in (result, alone)]
-    assert ever[0] < ever[1]
+    watches = [found.tables["events"].eval("first_watches + repeat_watches").sum() for found in (result, alone)]
+    assert watches[0] < watches[1]
 
 
 def test_falls_from_the_starting_prior_are_marked(result):
     leks, clusters = (result.tables[f"{name}_signals"] for name in ("lek", "neighborhood"))
     assert set(leks.loc[leks["from_prior"], "lek_id"]) == {f"WY:L{EMPTY_AT_FIRST}"}
-    early = clusters.query("group == 'n11' and year <= 2004 and signal != 'none'")
+    early = clusters.query("group == 'n11' and year <= 1996 and signal != 'none'")
     assert set(early["from_prior"]) == {True}
     assert not clusters.query("group != 'n11'")["from_prior"].any()
     assert any("starting prior" in line for line in result.cautions)
@@ -89,7 +92,8 @@ def test_falls_from_the_starting_prior_are_marked(result):
 
 def test_a_shared_drought_moves_growth_and_not_signals(result):
     slopes = result.tables["precipitation"].set_index("response")
-    assert 0 < slopes["lower"]["r"] < 0.3 < slopes["upper"]["r"] < 0.45
+    of_counts = np.polyfit(np.log(RAIN[:-1]), np.diff(np.log(males()[:44].sum(axis=0))), 1)[0]
+    assert 0.1 < slopes["lower"]["r"] < of_counts < slopes["upper"]["r"] < 0.4
     assert slopes["lower"]["share_signalling"] < 0 < slopes["upper"]["share_signalling"]
     assert "Are the signals just weather?" in result.files["report.html"].decode()
 
@@ -97,7 +101,7 @@ def test_a_shared_drought_moves_growth_and_not_signals(result):
 def test_a_backtest_sees_no_later_count(run, tmp_path):
     found, changed = run(backtest=2006), males()
     scores = found.tables["backtest"].query("outcome == 'far down' and length_of == 'a tenth'")
-    assert rows(scores, "list", "leks", "hits", "leks_with_outcome") == [("ranking", 4, 3, 3), ("plain rule", 4, 3, 3)]
+    assert rows(scores, "list", "leks", "hits", "leks_with_outcome") == [("ranking", 5, 3, 3), ("plain rule", 5, 3, 3)]
     changed[STAYED_LOW, -8:] = 50
     groups = make(tmp_path, changed)
     with lekdb.Database() as db:

@@ -28,7 +28,7 @@ PRIORS = {
     "logit jump": (-2.5, 1.0),
     "log jump": (-0.6, 0.4),
     "return to the middle": (0.0, 0.03),
-    "creep": (0.0, 0.02),
+    "creep": (0.0, 0.01),
     "logit loss": (-5.0, 1.5),
     "loss by size": (-1.5, 1.0),
     "logit return": (-0.7, 0.7),

@@ -53,7 +53,10 @@ def of_counts(counts: pd.DataFrame, groups: pd.DataFrame, options: argparse.Name
 
 
 def extirpation(counts: pd.DataFrame, groups: pd.DataFrame, options: argparse.Namespace) -> None:
-    given = model_input(counts[counts["year"] <= options.cut], groups, fill_zeros=False)
+    known = counts[counts["year"] <= options.cut]
+    # The dataset's own rule, as of then. Leks admitted for their later males would show that empty leks all recover.
+    known = known[(known["males"] >= 2).groupby(known["lek_id"]).transform("sum") >= 5]
+    given = model_input(known, groups, fill_zeros=False)
     later = given.leks["lek_id"].map(counts[counts["year"] == options.later].set_index("lek_id")["males"])
     empty = later.dropna().astype(float) < 2
     print(f"{empty.sum()} of {len(empty)} leks had under 2 males in {options.later}")

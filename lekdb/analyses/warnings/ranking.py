@@ -60,7 +60,9 @@ def table(
         events = attention[attention["level"] == level].set_index(named.columns[0])
         real = events.loc[~events["from_prior"], "event"]
         frame = frame.assign(level=level, event=frame[named.columns[0]].map(real).astype("str").fillna("none"))
-        frame = frame[(assessed[level] & (frame["males_before"] >= settings.fewest_males)) | (frame["event"] != "none")]
+        # With no count since its baseline, a large lek would rank high only because large leks tend to shrink.
+        is_known = (frame["males_before"] >= settings.fewest_males) & (frame["last_counted"] > frame["baseline_to"])
+        frame = frame[(assessed[level] & is_known.fillna(False)) | (frame["event"] != "none")]
         frame = frame.assign(lost=frame["males_in_step"] - frame["males_now"])
         frame = frame.sort_values(["probability", "lost"], ascending=False, kind="stable").drop(columns="lost")
         parts.append(frame.assign(rank=np.arange(1, len(frame) + 1)))

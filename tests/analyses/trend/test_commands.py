@@ -92,7 +92,7 @@ def test_a_hold_out_shows_the_crash_that_was_not_foreseen(store):
     assert found["lower"]["south"] < (counted[2015] / counted[2011]) ** 0.25 < found["upper"]["south"] < 0.7
     assert (found["p"]["south"] < 0.001, found["foretold"]["south"] > 0.9) == (True, True)
     assert result.tables["holdout"].eval("males < lower").iloc[-1]
-    risk = result.tables["lek_extirpation"].groupby("lek_id")["probability"].first()
+    risk = result.tables["lek_extirpation"].groupby("lek_id")["probability"].last()
     assert risk["CO:L30"] > 0.5 > risk["WY:L20"]
 
 

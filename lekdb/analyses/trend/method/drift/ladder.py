@@ -1,8 +1,8 @@
 """The lek's part of the model: how its size drifts against its cluster, how it is counted, and how it is found.
 
-A lek's size is its expected count in a year when its cluster's path is 0. It stands on one rung of a ladder. The two
-lowest are an abandoned lek and one that is empty for now; the others are evenly spaced in log(size + 4),
-their *height*.
+A lek's size is its expected count in a year when its cluster's path is 0. It stands on one rung of a ladder. The three
+lowest have no males, and a lek is ever less likely to come back from them: empty for now, abandoned, and lost. The
+others are evenly spaced in log(size + 4), their *height*.
 """
 
 from types import SimpleNamespace
@@ -19,6 +19,8 @@ SPLIT = 8
 """A drawn size falls on one of this many places within its rung, so that a lek's line is no staircase."""
 VISITS = np.array([1, 2, 3, 5])
 """The classes of effort. The last is four visits or more."""
+_RESETTLED = 0.005
+"""The yearly chance that a lost lek is used again. Few records are long enough to measure it."""
 _TIGHTEST = 1000.0
 """The largest negative binomial shape. It is as good as Poisson, and single precision can still hold it."""
 
@@ -33,7 +35,8 @@ PRIORS = {
     "loss by size": (-1.5, 1.0),
     "logit return": (-0.7, 0.7),
     "logit abandon": (-1.0, 0.7),
-    "logit revival": (-3.5, 0.7),
+    "logit revival": (-2.0, 0.7),
+    "logit lost for good": (-2.5, 0.7),
     "size on return": (-0.7, 0.5),
     "logit empty at first": (-2.5, 1.5),
     "size at first": (0.0, 0.7),
@@ -79,10 +82,10 @@ class Ladder:
         known, counted = ~np.isnan(given.males), given.counted
         sizes = (given.males / np.exp(paths[given.neighborhood]))[known]
         top = max(1.5 * np.quantile(sizes, 0.9995), 30)
-        self.height = np.linspace(np.log(SMALLEST + BEND), np.log(top + BEND), RUNGS - 2)
-        self.size = np.array([EMPTY, EMPTY, *(np.exp(self.height) - BEND)])
+        self.height = np.linspace(np.log(SMALLEST + BEND), np.log(top + BEND), RUNGS - 3)
+        self.size = np.array([EMPTY, EMPTY, EMPTY, *(np.exp(self.height) - BEND)])
         within = np.exp((self.height[1] - self.height[0]) * (np.arange(SPLIT) + 0.5) / SPLIT)
-        self.fine = np.append(np.full(2 * SPLIT, EMPTY), np.outer(np.exp(self.height), within / within.mean()) - BEND)
+        self.fine = np.append(np.full(3 * SPLIT, EMPTY), np.outer(np.exp(self.height), within / within.mean()) - BEND)
         self.typical = max(sizes.mean(), 2.0)
         self.height -= np.log(self.typical + BEND)
 
@@ -129,18 +132,26 @@ class Ladder:
         def spread(centre: np.ndarray, log_sd: np.ndarray) -> np.ndarray:
             return softmax(-0.5 * ((to - centre) * np.exp(-log_sd)) ** 2, axis=-1)
 
-        def with_empty(empty: np.ndarray, abandoned: np.ndarray | float, others: np.ndarray) -> np.ndarray:
+        def with_empty(empty: np.ndarray, kinds: np.ndarray, others: np.ndarray) -> np.ndarray:
             # The floor keeps products out of the range in which single precision is slow.
-            return np.concatenate([abandoned * empty, (1 - abandoned) * empty, (1 - empty) * others], axis=-1) + 1e-10
+            return np.concatenate([empty * kinds, (1 - empty) * others], axis=-1) + 1e-10
 
+        lost, abandoned, for_now = np.eye(3)
         centre, jump = at + p.creep - p.return_to_the_middle * at, expit(p.logit_jump)
         moves = (1 - jump) * spread(centre, p.log_drift + p.drift_by_size * at) + jump * spread(centre, p.log_jump)
-        occupied = with_empty(expit(p.logit_loss + p.loss_by_size * at), 0.0, moves)
-        again = spread(p.size_on_return, p.log_jump)
-        abandoned = with_empty(expit(-p.logit_revival), 1.0, again)
-        empty = with_empty(expit(-p.logit_return), expit(p.logit_abandon), again)
-        start = with_empty(expit(p.logit_empty_at_first), 0.5, spread(p.size_at_first, p.log_spread_at_first))
-        return start[:, 0], np.concatenate([abandoned, empty, occupied], axis=1)
+        again, abandon, lose = (
+            spread(p.size_on_return, p.log_jump),
+            expit(p.logit_abandon),
+            expit(p.logit_lost_for_good),
+        )
+        rows = [
+            with_empty(np.full_like(jump, 1 - _RESETTLED), lost, again),
+            with_empty(expit(-p.logit_revival), lose * lost + (1 - lose) * abandoned, again),
+            with_empty(expit(-p.logit_return), abandon * abandoned + (1 - abandon) * for_now, again),
+            with_empty(expit(p.logit_loss + p.loss_by_size * at), for_now, moves),
+        ]
+        first = spread(p.size_at_first, p.log_spread_at_first)
+        return with_empty(expit(p.logit_empty_at_first), (abandoned + for_now) / 2, first)[:, 0], np.hstack(rows)
 
     def _finding(self, parameters: np.ndarray, start: np.ndarray, step: np.ndarray) -> np.ndarray:
         """Large leks may be found sooner. Each year's rate is the one that finds as many as were found."""
@@ -162,7 +173,7 @@ class Ladder:
         return np.concatenate([np.ones((len(stays), 1, RUNGS)), stays + 1e-6, 1 - stays + 1e-6], axis=1)
 
     def counting(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        p, height, few = _named(parameters), np.append(self.height[[0, 0]], self.height), 1 / VISITS[:, None]
+        p, height, few = _named(parameters), np.append(self.height[[0, 0, 0]], self.height), 1 / VISITS[:, None]
         few = few - self.effort_shares @ few
         shape = 1 / (1 / _TIGHTEST + np.exp(-p.log_shape - p.shape_by_size * height - p.shape_by_visits * few))
         poor = expit(p.logit_poor + p.poor_by_size * height + p.poor_by_visits * few)

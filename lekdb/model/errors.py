@@ -6,7 +6,15 @@ class LekdbError(Exception):
 
 
 class DataError(LekdbError):
-    """The data were refused and the store is as it was."""
+    """The data were refused, and nothing that a release would use has changed."""
+
+
+class OpenQuestions(DataError):
+    """A delivery is stored, but cannot be accepted until its questions are answered."""
+
+    def __init__(self, message: str, delivery: str = "") -> None:
+        super().__init__(message)
+        self.delivery = delivery
 
 
 class UsageError(LekdbError):

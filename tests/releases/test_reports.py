@@ -18,7 +18,7 @@ def test_verdict_first_then_findings_with_rows_and_remedies(db):
     deliver(db, counts_text() + "<b>x</b>,2016-04-15,06:30,ground count,=1+1\n", report="r.html")
     page = text_of("r.html")
     order = [
-        "1 error to look at",
+        "Look first: 1 error",
         "Counts that are not numbers",
         "Enter one whole number",
         'id="effort"',

@@ -40,7 +40,7 @@ def stored_table(ledger: Ledger, analysis: Analysis, name: str) -> pd.DataFrame:
 def lek_medians(abundance: pd.DataFrame) -> pd.DataFrame:
     """`lek_id`, `year` and `median` of a trend's `lek_abundance`, from each lek's first count on.
 
-    Before that the model draws a lek back to the middle of its prior, about 250 males, whatever its size.
+    Before that the counts say little of the lek, and the published model draws it back to about 250 males.
     """
     first = abundance["year"].where(abundance["count"].notna()).groupby(abundance["lek_id"]).transform("min")
     return abundance.loc[abundance["year"] >= first, ["lek_id", "year", "median"]]

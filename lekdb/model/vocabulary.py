@@ -83,8 +83,8 @@ DATASETS: dict[str, str] = {
 
 # Exports of several files, each in the form that one tool reads.
 MODEL_EXPORTS: dict[str, str] = {
-    "jags": "peak counts and clusters for JAGS, with the trend model",
-    "stan": "peak counts and clusters for Stan, with the trend model",
+    "jags": "peak counts and clusters for JAGS, with the published trend model",
+    "stan": "peak counts and clusters for Stan, with the published trend model",
     "rtrim": "site, year and count for R's rtrim",
     "poptrend": "site, year and count for R's poptrend",
     "unmarked": "repeat counts for R's unmarked",

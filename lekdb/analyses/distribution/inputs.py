@@ -22,7 +22,7 @@ from lekdb.report.page import counted
 from lekdb.store.journal import Ledger
 
 DEFAULT_YEARS = 20
-_MODELS = {"trend": "the state-space model", "ipm": "the integrated model"}
+_MODELS = {"trend": "the trend model", "ipm": "the integrated model"}
 
 
 @dataclass(frozen=True)

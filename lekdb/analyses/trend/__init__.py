@@ -1,4 +1,4 @@
-"""Abundance, nadirs, trends and extirpation from the state-space model."""
+"""Abundance, nadirs, trends and extirpation from lekdb's own model or the published one."""
 
 from lekdb.analyses.declaration import LEK_POSITIONS, Declaration
 

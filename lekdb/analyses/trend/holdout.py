@@ -51,7 +51,7 @@ def tables(study: Study, foretold: Forecast, full: models.Fitted, years: int) ->
 
 def _known(study: Study, years: int) -> dict[int, np.ndarray]:
     """By main group, the leks counted before the years held out. Of the others there can be no forecast."""
-    known = study.given.counted[:, :-years].any(axis=1)
+    known = study.given.counted[:, :-years].sum(axis=1) > 0
     found = {place: study.members[place][known[study.members[place]]] for place in study.places(*MAIN_LEVELS)}
     return {place: leks for place, leks in found.items() if len(leks)}
 

@@ -57,8 +57,8 @@ def scored(record: backtest.Record, events: Events, chance: np.ndarray | None) -
         for name, length in lengths.items():
             lists = ({"published": published[name].astype(float)} if name in published else {}) | ranked
             for which, score in lists.items():
-                rows.append([outcome, name, which, length, backtest.hits(score, happened[judged], length)])
-                rows[-1] += [rows[-1][-1] / length if length else np.nan, judged.sum(), happened[judged].sum()]
+                hits, everyone = backtest.hits(score, happened[judged], length), (judged.sum(), happened[judged].sum())
+                rows.append([outcome, name, which, length, hits, hits / length if length else np.nan, *everyone])
     names = ["outcome", "length_of", "list", "leks", "hits", "share", "leks_judged", "leks_with_outcome"]
     return pd.DataFrame(rows, columns=names)
 

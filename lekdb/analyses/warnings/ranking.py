@@ -89,7 +89,7 @@ def _comparable(study: Study) -> dict[str, np.ndarray]:
 
 
 def _figures(labels: pd.DataFrame, found: lasting.Losses, counted: np.ndarray, years: np.ndarray) -> pd.DataFrame:
-    def year(place: np.ndarray, known: np.ndarray) -> pd.Series:
+    def year(place: np.ndarray, known: np.ndarray | np.bool) -> pd.Series:
         return pd.Series(years[place], dtype="Int64").where(known)
 
     def last(flags: np.ndarray) -> pd.Series:

@@ -1,5 +1,7 @@
 """`lekdb warnings`: the leks and neighborhood clusters that are falling, and faster than their climate cluster."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -37,6 +39,13 @@ from lekdb.report.page import counted
 _THRESHOLDS = ["lek_slow", "lek_fast", "neighborhood_slow", "neighborhood_fast"]
 
 
+class _Judged(NamedTuple):
+    level: warnings.Level
+    events: signals.Events
+    real: signals.Events
+    """Those that stand without the signals that may come from the starting prior."""
+
+
 def run(options: Options, context: Context) -> Result:
     if options.resilience is not None and not options.calibrate:
         raise UsageError("--resilience is used only in calibrating thresholds. Add --calibrate, or leave it out.")
@@ -57,7 +66,8 @@ def run(options: Options, context: Context) -> Result:
 
     progress("Comparing growth with the climate clusters'", 0.3)
     levels, extra = warnings.levels(study, posterior, clusters=not is_bi_state), {}
-    summary = fit_summary(study, posterior) | {"model": "bi-state" if is_bi_state else USGS}
+    summary = fit_summary(study, posterior)
+    summary["model"] = "bi-state" if is_bi_state else USGS
     extra["diagnostics"] = posterior.diagnostics
     del posterior
     if options.calibrate:
@@ -67,36 +77,36 @@ def run(options: Options, context: Context) -> Result:
         thresholds[_THRESHOLDS] = chosen[["slow", "fast"]].to_numpy().ravel()
         summary["calibration"] = as_dicts(chosen.drop(columns="chosen").round(4))
     judged = [
-        (level, *(_events(level, odds, thresholds) for odds in (level.odds, level.real_odds))) for level in levels
+        _Judged(one, _events(one, one.odds, thresholds), _events(one, one.real_odds, thresholds)) for one in levels
     ]
     # The published model alone gives the published totals. Else they leave out what may come from its prior.
     tallied = [(level, events if is_published else real) for level, events, real in judged]
-    listed = pd.concat([warnings.attention(study, *parts) for parts in judged], ignore_index=True)
+    listed = pd.concat([warnings.attention(study, *one) for one in judged], ignore_index=True)
     tables = {"attention": _ranked(listed)}
-    tables |= {f"{parts[0].name}_signals": warnings.yearly(study, *parts) for parts in judged}
+    tables |= {f"{one.level.name}_signals": warnings.yearly(study, *one) for one in judged}
     tables["events"] = pd.concat([warnings.tally(study, *pair) for pair in tallied])
-    tables["error_rates"] = pd.DataFrame([warnings.error_rates(*parts[:2], options.after_years) for parts in judged])
+    rates = [warnings.error_rates(one.level, one.events, options.after_years) for one in judged]
+    tables["error_rates"] = pd.DataFrame(rates)
     if rain is not None:
         extra |= checks.against_rain(study, rain, *tallied[0])
     tables = finished(tables | {"thresholds": thresholds} | extra, summary["converged"], summary["model"])
+    both_converged = ranking_converged and summary["converged"]
     if losses:
         ranked = ranking.table(study, losses, tables["attention"], options.ranking)
-        tables |= finished({"ranking": ranked}, ranking_converged and summary["converged"], options.model)
+        tables |= finished({"ranking": ranked}, both_converged, options.model)
         summary["ranking"] = {"model": options.model, "converged": ranking_converged}
         summary["ranking"] |= {level: int(ranked["listed"][ranked["level"] == level].sum()) for level in wording.NOUNS}
     if record:
-        scores = checks.scored(record, judged[0][1], losses["lek"].probability if losses else None)
-        models = scores["list"].map({"published": summary["model"], "ranking": options.model}).fillna("none")
-        tables |= finished({"backtest": scores}, ranking_converged and summary["converged"], "")
-        tables["backtest"]["model"] = models
+        scores = checks.scored(record, judged[0].events, losses["lek"].probability if losses else None)
+        tables |= finished({"backtest": scores}, both_converged, "")
+        makers = {"published": summary["model"], "ranking": options.model, "plain rule": "none"}
+        tables["backtest"]["model"] = scores["list"].map(makers)
 
     summary["levels"] = {level.name: _counts(level, events) for level, events in tallied}
     summary["signals_from_prior"] = sum(int((events.slow & ~real.slow).sum()) for _, events, real in judged)
-    summary |= {
-        name: as_dicts(tables[name].drop(columns=["converged", "model"]))
-        for name in ("error_rates", "backtest", "precipitation")
-        if name in tables
-    }
+    for name in ("error_rates", "backtest", "precipitation"):
+        if name in tables:
+            summary[name] = as_dicts(tables[name].drop(columns=["converged", "model"]))
     cautions = [*convergence_caution(summary, options), *context.cautions]
     result = context.result(
         title=f"Annual warnings of {covering(context.release, study.states)}"

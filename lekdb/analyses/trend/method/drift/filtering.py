@@ -117,13 +117,11 @@ class Block:
             bend = -self._covariances(terms, filtered * own, evidence, ahead * own, len(paths))
             diagonal = mean**2 - (share * (slope**2 - part * (1 - 1 / ratio))) @ _ONES
             np.einsum("ntt->nt", bend)[:] = self._by_place(diagonal, paths)
-        return Sums(
-            float(np.log(totals, dtype=float).sum()),
-            self._by_place(mean, paths),
-            bend,
-            *(part.astype(float) for part in (in_start.sum(axis=0), in_step, by_phase, if_poor.T @ regular)),
-            np.array([self._by_row @ values for values in (weight * rest, share, in_mean, share * log_ratio)]),
-        )
+        likelihood, pull = float(np.log(totals, dtype=float).sum()), self._by_place(mean, paths)
+        single = (in_start.sum(axis=0), in_step, by_phase, if_poor.T @ regular)
+        start, step, finding, lower = (part.astype(float) for part in single)
+        by_row = np.array([self._by_row @ values for values in (weight * rest, share, in_mean, share * log_ratio)])
+        return Sums(likelihood, pull, bend, start, step, finding, lower, by_row)
 
     def _by_place(self, values: np.ndarray, paths: np.ndarray) -> np.ndarray:
         return np.bincount(self._place, values, paths.size).reshape(paths.shape)

@@ -53,7 +53,7 @@ class Likelihood:
         sums = reduce(lambda a, b: Sums(*map(np.add, a, b)), each(score, blocks))
         parts = zip(nudged, terms.chances, filtering.slopes(self.ladder, terms.chances, sums), strict=True)
         slope = sum((after - before).reshape(len(after), -1) @ slope.ravel() for after, before, slope in parts)
-        return sums, (sums.pull, slope / 1e-7)
+        return sums, (sums.pull, np.asarray(slope) / 1e-7)
 
     def __call__(self, path: np.ndarray, standard: np.ndarray) -> tuple[float, Slopes]:
         sums, slopes = self._at(path, standard, self.blocks, self._each)

@@ -1,9 +1,10 @@
-"""Datasets, as frames and as files."""
+"""Datasets and a state's summary, as frames and as files."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -17,6 +18,9 @@ from lekdb.model.words import words
 from lekdb.model.years import year_range
 from lekdb.releases import datasets
 from lekdb.releases.losses import why_empty
+
+if TYPE_CHECKING:
+    from lekdb.summary.annual import Summary
 
 
 def _filters(state: Words, status: Words, years: YearRange, within: PathLike | None) -> datasets.Filters:
@@ -111,3 +115,24 @@ class Exports(Connection):
         frame = datasets.shaped(chosen, wide=wide, coordinates=coordinates)
         done = write_package(name, frame, Path(path), chosen.release, chosen.deliveries, chosen.filters)
         return replace(done, cautions=why_empty(self._ledger(), chosen))
+
+    def summary(
+        self,
+        state: str,
+        output: PathLike | None = None,
+        *,
+        release: str | None = None,
+        coordinates: bool = False,
+        day: str | None = None,
+    ) -> Summary:
+        """A state's year, or with `all` the range's: its `facts`, and next spring's `visits`.
+
+        `output` is a folder for report.html and visits.csv. `coordinates` adds visits.gpx, and to the list each lek's
+        position and its count window on `day` (MM-DD). The trend and the warnings are those stored for the release.
+        """
+        from lekdb.summary import annual
+
+        ledger = self._ledger()
+        chosen = ledger.release(release)
+        found = annual.summarize(ledger, chosen, state, coordinates, day)
+        return found if output is None else annual.write(found, Path(output), ledger.is_synthetic(chosen.deliveries))

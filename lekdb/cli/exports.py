@@ -1,4 +1,4 @@
-"""The command that writes a release's data to files."""
+"""The commands that write a release's data, and a state's summary, to files."""
 
 from pathlib import Path
 from typing import Annotated
@@ -102,3 +102,33 @@ def export(
     by_default = dataset in ("records", "leks", "observations") or output.suffix.lower() in (".gpkg", ".geojson")
     shows = by_default if coordinates is None else coordinates
     show(done, wants_json(context, as_json), lambda: lines + [SHOWS_POSITIONS] * shows)
+
+
+@commands.command()
+def summary(
+    context: typer.Context,
+    state: Annotated[str, typer.Argument(metavar="STATE", help="Its code, or `all` for the states side by side.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="For report.html and visits.csv.")],
+    release: ReleaseName = None,
+    coordinates: Annotated[
+        bool, typer.Option("--coordinates", help="Add positions and count windows to the list, and write visits.gpx.")
+    ] = False,
+    day: Annotated[
+        str | None, typer.Option(metavar="MM-DD", help="The morning of the count windows. Default: 04-15.")
+    ] = None,
+    db: Db = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a state's annual report and next spring's visit list, from the stored trend and warnings."""
+    with opened(context, db) as database:
+        done = database.summary(state, output, release=release, coordinates=coordinates, day=day)
+    facts = done.facts
+    lines = [
+        facts["trend"]["sentence"] if facts["trend"] else "No trend is stored for this. Run `lekdb trend` first.",
+        facts["against_last_year"]["sentence"],
+        *["No warnings are stored for this. Run `lekdb warnings` first."] * (not facts["attention"]["results"]),
+        f"Leks to visit in spring {facts['year'] + 1}: {len(done.visits):,}.",
+        f"Wrote {', '.join(map(str, done.files))}",
+        *[SHOWS_POSITIONS] * coordinates,
+    ]
+    show(facts | {"files": done.files}, wants_json(context, as_json), lambda: lines)

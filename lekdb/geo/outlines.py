@@ -1,21 +1,22 @@
-"""Outlines of the contiguous US states (US Census Bureau, 1:10 million; good to about 2 km)."""
+"""Outlines of the contiguous US states, and of western counties (US Census Bureau, 1:10 million; good to about 2 km)."""
 
 import json
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, Literal
 
 import shapely
 
 
-def _features() -> list[dict[str, Any]]:
-    return json.loads(files("lekdb.geo").joinpath("us_states.geojson").read_bytes())["features"]
+def features(kind: Literal["states", "counties"]) -> list[dict[str, Any]]:
+    """GeoJSON features, each with its `name` and its state's `code`."""
+    return json.loads(files("lekdb.geo").joinpath(f"us_{kind}.geojson").read_bytes())["features"]
 
 
 @cache
 def state_names() -> dict[str, str]:
     """Names by two-letter code."""
-    return {feature["properties"]["code"]: feature["properties"]["name"] for feature in _features()}
+    return {feature["properties"]["code"]: feature["properties"]["name"] for feature in features("states")}
 
 
 @cache
@@ -25,5 +26,5 @@ def state_outlines() -> dict[str, shapely.Geometry]:
         feature["properties"]["code"]: shapely.make_valid(
             shapely.geometry.shape(feature["geometry"]), method="structure", keep_collapsed=False
         )
-        for feature in _features()
+        for feature in features("states")
     }

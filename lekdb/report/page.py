@@ -7,6 +7,7 @@ from typing import Any
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from lekdb.model.errors import UsageError, place
+from lekdb.report.charts import trend_chart, year_chart
 
 
 def number(value: float | None, decimals: int = 0) -> str:
@@ -33,7 +34,7 @@ def templates() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {"number": number, "counted": counted}
-    environment.globals["place"] = place
+    environment.globals |= {"place": place, "trend_chart": trend_chart, "year_chart": year_chart}
     return environment
 
 

@@ -20,3 +20,6 @@ register("lekdb.analyses.pva")
 register("lekdb.analyses.ipm")
 register("lekdb.analyses.distribution")
 register("lekdb.analyses.habitat")
+
+ROUTINE = ("cluster", "trend", "warnings")
+"""What every published release should have, in the order in which they build on each other."""

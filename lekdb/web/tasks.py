@@ -17,7 +17,7 @@ from lekdb.model.rules import RuleSet
 from lekdb.releases import report as reporting
 from lekdb.releases.rules import load_rules
 from lekdb.store.contents import read_findings
-from lekdb.web import deliveries, exports, mapping, uploads
+from lekdb.web import deliveries, exports, mapping, routine, uploads
 from lekdb.web.privacy import may_compare
 from lekdb.web.service import Desk
 
@@ -107,4 +107,5 @@ TASKS: dict[str, Callable[[Desk, Job, Progress], Outcome]] = {
     "report": _report,
     "release": _release,
     "export": exports.run,
+    "routine": routine.run,
 }

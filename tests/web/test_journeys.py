@@ -101,7 +101,9 @@ def reviewer_releases(page):
     expect(page.get_by_role("row", name="C1")).to_contain_text("(45 males): males = 54")
     press(page, "Releases", "link")
     page.get_by_label("Name").fill("r2015")
-    press(page, "Cut the release")
+    press(page, "Cut a trial")
+    press(page, "Publish")
+    press(page, "Releases", "link")
     page.get_by_role("row", name="r2015").get_by_role("link", name="report").press("Enter")
     expect(page.get_by_role("heading", name="Release r2015")).to_be_visible()
 

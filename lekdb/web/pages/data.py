@@ -141,7 +141,7 @@ def export(visit: UserPage) -> Response:
 def read_job(visit: UserPage, job: str) -> Response:
     found = jobs.own(visit, job)
     if found.status == "done" and found.kind != "export":
-        onward = {"release": "/releases", "answer": f"/deliveries/{found.result.get('delivery')}"}
+        onward = {"release": "/releases", "routine": "/", "answer": f"/deliveries/{found.result.get('delivery')}"}
         return go(onward.get(found.kind, f"/jobs/{job}/files/report.html"))
     return page(visit.request, "job.html", job=jobs.described(found))
 

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Response
 from lekdb.model.base import checked
 from lekdb.model.errors import UsageError
 from lekdb.model.vocabulary import METHODS
-from lekdb.web import deliveries
+from lekdb.web import deliveries, routine
 from lekdb.web.responses import attachment, attempt, go, page
 from lekdb.web.visits import Form, InsiderPage, TeamPage, UserPage, Visit, whole_number
 
@@ -159,8 +159,7 @@ def cut_release(visit: TeamPage) -> Response:
             "name": form.text("name").strip(),
             "as_of": whole_number(form.text("as_of"), "The as-of year"),
             "keep_unlocated": bool(form.text("keep_unlocated")),
-            "trial": bool(form.text("trial")),
-            "allow_loss": bool(form.text("allow_loss")),
+            "trial": True,
             "rules": form.text("rules").strip() or None,
             "species": form.text("species") or None,
             "reason": form.text("reason"),
@@ -173,7 +172,7 @@ def cut_release(visit: TeamPage) -> Response:
 def _set_standing(visit: Visit, release: str, publish: bool) -> Response:
     def act() -> Response:
         deliveries.set_standing(visit, release, publish, "", bool(visit.form.text("allow_loss")))
-        return go("/releases")
+        return go(f"/jobs/{routine.start(visit, release).id}" if publish else "/releases")
 
     return attempt(visit.request, act, lambda: list_releases(visit))
 

@@ -8,15 +8,19 @@ from typing import Any, Literal
 import shapely
 
 
-def features(kind: Literal["states", "counties"]) -> list[dict[str, Any]]:
-    """GeoJSON features, each with its `name` and its state's `code`."""
-    return json.loads(files("lekdb.geo").joinpath(f"us_{kind}.geojson").read_bytes())["features"]
+def geojson(kind: Literal["states", "counties"]) -> bytes:
+    """Each feature has its `name` and its state's `code`."""
+    return files("lekdb.geo").joinpath(f"us_{kind}.geojson").read_bytes()
+
+
+def _features() -> list[dict[str, Any]]:
+    return json.loads(geojson("states"))["features"]
 
 
 @cache
 def state_names() -> dict[str, str]:
     """Names by two-letter code."""
-    return {feature["properties"]["code"]: feature["properties"]["name"] for feature in features("states")}
+    return {feature["properties"]["code"]: feature["properties"]["name"] for feature in _features()}
 
 
 @cache
@@ -26,5 +30,5 @@ def state_outlines() -> dict[str, shapely.Geometry]:
         feature["properties"]["code"]: shapely.make_valid(
             shapely.geometry.shape(feature["geometry"]), method="structure", keep_collapsed=False
         )
-        for feature in features("states")
+        for feature in _features()
     }

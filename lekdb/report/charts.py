@@ -51,6 +51,8 @@ def year_chart(
 
 def trend_chart(trend: Row) -> dict[str, Any]:
     """A summary's trend, with the ends of the span that its sentence quotes."""
-    ends = [row for row in trend["years"] if row["year"] in (trend["figures"]["from_year"], trend["figures"]["to_year"])]
+    ends = [
+        row for row in trend["years"] if row["year"] in (trend["figures"]["from_year"], trend["figures"]["to_year"])
+    ]
     marks = [{"year": row["year"], "value": row["median"], "style": "end"} for row in ends]
     return year_chart({"fitted": trend["years"]}, marks)

@@ -44,7 +44,9 @@ def summarize(ledger: Ledger, release: Release, state: str, coordinates: bool, d
     states = outlook.states if state.lower() == season.ALL else [state.upper()]
     if not set(states) <= set(outlook.states):
         choices = ", ".join(outlook.states)
-        raise UsageError(f"The release {release.name!r} has no state {state!r}. Choose from {choices}, or {season.ALL}.")
+        raise UsageError(
+            f"The release {release.name!r} has no state {state!r}. Choose from {choices}, or {season.ALL}."
+        )
     if day and not coordinates:
         raise UsageError("--day is for the count windows, which tell where leks are. Add --coordinates.")
     date, leks = visits.morning(release, day), outlook.known()

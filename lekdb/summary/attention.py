@@ -7,6 +7,7 @@ import pandas as pd
 
 from lekdb.model.documents import Analysis
 from lekdb.model.frames import as_dicts
+from lekdb.report.page import counted
 from lekdb.summary.evidence import Evidence
 
 EVENTS = ("warning", "watch")
@@ -16,7 +17,9 @@ EVIDENCE_YEARS = 4
 
 
 def _pace(growth: float) -> str:
-    return "held level" if abs(growth - 1) < 0.005 else f"{'fell' if growth < 1 else 'rose'} {abs(growth - 1):.0%} a year"
+    return (
+        "held level" if abs(growth - 1) < 0.005 else f"{'fell' if growth < 1 else 'rose'} {abs(growth - 1):.0%} a year"
+    )
 
 
 def _reason(row: Mapping[str, Any]) -> str:
@@ -36,7 +39,9 @@ def of_leks(evidence: Evidence) -> pd.DataFrame:
     found = pd.concat(parts)
     found = found.assign(grade=found["event"].map(EVENTS.index), gain=found["males_now"] - found["males_before"])
     found = found.sort_values(["grade", "gain"], kind="stable")
-    return found.assign(why=[_reason(row) for row in as_dicts(found)]).set_index("lek_id")[["event", "why"]].astype("str")
+    return (
+        found.assign(why=[_reason(row) for row in as_dicts(found)]).set_index("lek_id")[["event", "why"]].astype("str")
+    )
 
 
 def assessed(evidence: Evidence) -> set[str]:
@@ -54,3 +59,15 @@ def of_clusters(evidence: Evidence, run: Analysis, state: str) -> list[dict[str,
     own = [] if members is None else members.loc[members["state"] == state, "neighborhood"].dropna()
     found = found[(found["level"] == "neighborhood") & ((found["state"] == state) | found["group"].isin(own))]
     return [{"cluster": row["group"], "event": row["event"], "why": _reason(row)} for row in as_dicts(found)]
+
+
+def of_state(evidence: Evidence, run: Analysis, state: str, place: str) -> dict[str, Any]:
+    """A run's headline for one state. `figures` is None where no number should be quoted."""
+    if not run.summary["converged"]:
+        return {"sentence": f"The warnings of {place} did not converge, so none is counted.", "figures": None}
+    year, listed, tally = run.summary["final_year"], evidence.table(run, "attention"), evidence.table(run, "events")
+    listed, tally = (table[(table["level"] == "lek") & (table["state"] == state)] for table in (listed, tally))
+    leks = int(tally.loc[tally["year"] == year, "assessed"].sum())
+    events = {event: int((listed["event"] == event).sum()) for event in EVENTS}
+    told = f"Of {counted(leks, 'lek')} assessed in {place} in {year}: {events['warning']:,} with a warning"
+    return {"sentence": f"{told}, and {events['watch']:,} with a watch.", "figures": {"assessed": leks} | events}

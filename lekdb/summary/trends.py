@@ -41,7 +41,9 @@ def sentence(row: Mapping[str, Any], males: str) -> str:
     if row["direction"] == "unclear":
         return f"{males} show no clear change {span} {interval}."
     verb = "fell" if row["direction"] == "falling" else "rose"
-    return f"{males} {verb} {_percent(row['percent_change'])} {span}, or {abs(row['growth'] - 1):.1%} a year {interval}."
+    return (
+        f"{males} {verb} {_percent(row['percent_change'])} {span}, or {abs(row['growth'] - 1):.1%} a year {interval}."
+    )
 
 
 def of_group(evidence: Evidence, run: Analysis, level: str, group: str, place: str) -> dict[str, Any]:

@@ -267,7 +267,7 @@ def search_leks(
 def read_lek(visit: UserCall, id: str, release: str = "", year: int | None = None) -> Json:
     """A lek's sites and yearly peaks, with reasons. With `year`, also that year's records.
 
-    For the `STATE:id` of a site that is in no lek, only `left_out`, which says why.
+    For the `STATE:id` of a site that is in no lek, `left_out`, which says why, and its records.
     """
     return leks.story(visit, visit.release(release), id, year)
 

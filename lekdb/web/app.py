@@ -13,9 +13,9 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 import lekdb
 from lekdb.accounts.credentials import Throttled
 from lekdb.model.errors import DataError, LekdbError, StoreError
-from lekdb.web import api
+from lekdb.web import api, states_api
 from lekdb.web.access import Missing, NotSignedIn, Refused
-from lekdb.web.pages import account, data, review, uploads, users
+from lekdb.web.pages import account, data, home, review, uploads, users
 from lekdb.web.responses import go, page
 from lekdb.web.service import Service
 from lekdb.web.wording import OUR_FAULT, for_users
@@ -112,9 +112,10 @@ def create_app(service: Service, lifespan: Any = None) -> FastAPI:
         redirect_slashes=False,
     )
     app.state.service = service
-    for module in (data, review, uploads, account, users):
+    for module in (home, data, review, uploads, account, users):
         app.include_router(module.router, include_in_schema=False)
     app.include_router(api.router)
+    app.include_router(states_api.router)
     for kind in (LekdbError, RequestValidationError, HTTPException, UnicodeEncodeError, Exception):
         app.add_exception_handler(kind, _on_error)
     app.add_middleware(_Gate, max_upload_mb=service.max_upload_mb)

@@ -1,5 +1,6 @@
 """A release held in memory, arranged so that one lek's rows, or a count, take a millisecond."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from markupsafe import escape
 
 from lekdb.geo.grid import cell_centres
 from lekdb.model.documents import Release
@@ -16,6 +18,7 @@ from lekdb.model.years import Years
 from lekdb.releases.datasets import YEARLY, table
 from lekdb.releases.reasons import RECORD_ORDER, Lek, Row
 from lekdb.store.journal import Ledger
+from lekdb.summary.outlook import Outlook
 from lekdb.web.access import Viewer
 from lekdb.web.service import Desk, Service
 
@@ -66,7 +69,10 @@ class Catalogue:
         self._codes = {name: codes(frame) for name, frame in counted.items()}
 
     def lek(self, number: int) -> Lek:
-        return Lek(self.release, self._sites.rows(number), self._records.rows(number), self._years.rows(number))
+        return Lek(self.release, self._sites.rows(number), self._records.rows(number), self.years(number))
+
+    def years(self, number: int) -> list[Row]:
+        return self._years.rows(number)
 
     def left_out(self, state: str, source_id: str) -> Lek:
         """A site that is in no lek."""
@@ -123,12 +129,27 @@ class Shelf:
 
         members = catalogue.members
         members = members[~members["lek_id"].isin(self.cut) | (members["state"] == members["lek_id"].map(self.home))]
+        self._lek_of_site = pd.Series(members["lek_id"].to_numpy(), site_keys(members))
         names = (site_keys(members) + "\n" + members["name"].fillna("") + "\n").groupby(members["lek_id"]).sum()
         self._words = (self.leks["lek_id"] + "\n" + self.leks["true_id"].map(names).astype("str")).str.lower()
         self._table = pa.Table.from_pandas(self.leks.drop(columns="true_id"), preserve_index=False).combine_chunks()
 
     def public_ids(self, ids: pd.Series) -> pd.Series:
         return ids.replace(self.renamed) if self.renamed else ids
+
+    def public_text(self, text: str) -> str:
+        """Words or HTML, with the ids by which the viewer knows the leks."""
+        if not self.renamed:
+            return text
+        names = self.renamed | {str(escape(old)): str(escape(new)) for old, new in self.renamed.items()}
+        pattern = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+        return re.sub(rf"(?:{pattern})(?!\w)", lambda found: names[found[0]], text)
+
+    def lek_of_site(self, key: str) -> str | None:
+        """The lek that a site, as `STATE:id`, was merged into, if the viewer may know."""
+        true_id = self._lek_of_site.get(key)
+        lek_id = self.renamed.get(true_id, true_id)
+        return lek_id if lek_id in self.numbers else None
 
     def search(self, text: str, state: str, status: str) -> np.ndarray:
         """Positions in `leks`."""
@@ -153,3 +174,7 @@ def shelf_of(desk: Desk, release: Release) -> Shelf:
         return Shelf(catalogue_of(desk.service, desk.ledger, release), desk.viewer)
 
     return desk.service.frames.get(("shelf", release.batch, desk.viewer), make)
+
+
+def outlook_of(desk: Desk, release: Release) -> Outlook:
+    return desk.service.outlooks.get((release.batch, len(desk.ledger.analyses)), lambda: Outlook(desk.ledger, release))

@@ -6,9 +6,11 @@ from typing import Any
 from lekdb.deliveries.holdings import table_cells
 from lekdb.geo.grid import CELL
 from lekdb.model.documents import Release
+from lekdb.model.vocabulary import LeftOut
 from lekdb.releases import reasons
 from lekdb.releases.reasons import Row
 from lekdb.store.listings import in_words
+from lekdb.web import happening
 from lekdb.web.access import INSIDERS, Missing
 from lekdb.web.catalogue import catalogue_of, shelf_of
 from lekdb.web.privacy import may_see_correction
@@ -24,6 +26,7 @@ _OF_A_RECORD = [
     *("delivery", "file", "sheet", "row", "column", "correction"),
 ]
 _OF_A_SITE = ["state", "source_id", "name", "main"]
+_NO_POSITION = "To bring it in, send its coordinates with the state's next delivery."
 
 
 def search(desk: Desk, release: Release, text: str, state: str, status: str, offset: int, limit: int) -> dict[str, Any]:
@@ -42,7 +45,29 @@ def _left_out(desk: Desk, release: Release, key: str) -> dict[str, Any]:
     site = catalogue_of(desk.service, desk.ledger, release).left_out(state, source_id)
     if not site.sites or not source_id or not desk.viewer.reads(state):
         raise Missing("lek")
-    return {"release": release.name, "state": state, "source_id": source_id, "left_out": reasons.status_reason(site)}
+    return {
+        "release": release.name,
+        "state": state,
+        "source_id": source_id,
+        "name": site.sites[0]["name"],
+        "left_out": reasons.status_reason(site),
+        "remedy": _NO_POSITION if any(row["left_out"] == LeftOut.UNLOCATED for row in site.records) else None,
+        "visit": happening.visit_of(desk, release, state, key),
+        "records": [_picked(row, [*_OF_A_RECORD, "left_out"]) for row in site.records],
+    }
+
+
+def glance(desk: Desk, release: Release, lek_id: str) -> dict[str, Any]:
+    """A lek's peaks and what is happening there, without the reasons for each."""
+    shelf = shelf_of(desk, release)
+    if (number := shelf.numbers.get(lek_id)) is None:
+        raise Missing("lek")
+    [lek] = shelf.rows([shelf.leks.index.get_loc(number)], _LISTED)
+    years = catalogue_of(desk.service, desk.ledger, release).years(number)
+    return lek | {
+        "years": [_picked(year, ["year", "males", "status_peak"]) for year in years],
+        "happening": happening.at_lek(desk, release, lek["state"], years[0]["lek_id"], lek_id),
+    }
 
 
 def story(desk: Desk, release: Release, lek_id: str, year: int | None) -> dict[str, Any]:
@@ -78,6 +103,7 @@ def story(desk: Desk, release: Release, lek_id: str, year: int | None) -> dict[s
     return shelf.rows([shelf.leks.index.get_loc(number)], _LISTED)[0] | {
         "release": release.name,
         "exact": exact,
+        "happening": happening.at_lek(desk, release, main["state"], main["lek_id"], lek_id),
         "status_reason": reasons.status_reason(lek),
         "sites": [_picked(s, _OF_A_SITE + position) | {"why": w} for s, w in zip(sites, why, strict=True)],
         "years": years,

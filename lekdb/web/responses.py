@@ -14,6 +14,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, PrefixLoader, Stric
 from lekdb.accounts.users import SHORTEST_PASSWORD
 from lekdb.model.errors import DataError, UsageError, place
 from lekdb.model.vocabulary import STATUSES
+from lekdb.report.charts import trend_chart, year_chart
 from lekdb.report.page import counted, number
 from lekdb.web.privacy import cell_name
 from lekdb.web.service import Download
@@ -40,8 +41,9 @@ def _shown(value: Any) -> Any:
 
 @cache
 def templates() -> Environment:
+    shared = PackageLoader("lekdb.report")
     environment = Environment(
-        loader=ChoiceLoader([PackageLoader("lekdb.web"), PrefixLoader({"report": PackageLoader("lekdb.report")})]),
+        loader=ChoiceLoader([PackageLoader("lekdb.web"), PrefixLoader({"report": shared}), shared]),
         autoescape=True,
         auto_reload=False,
         undefined=StrictUndefined,
@@ -59,6 +61,7 @@ def templates() -> Environment:
         "size": lambda size: f"{size / 1e6:,.1f} MB" if size >= 1e6 else f"{max(size / 1e3, 1):.0f} kB",
     }
     environment.globals |= {"url": url, "place": place, "cell_name": cell_name}
+    environment.globals |= {"trend_chart": trend_chart, "year_chart": year_chart}
     environment.globals |= {"STATUSES": STATUSES, "SHORTEST_PASSWORD": SHORTEST_PASSWORD}
     return environment
 

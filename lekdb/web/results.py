@@ -1,6 +1,7 @@
 """Stored analyses, of whatever kind, cut down to what a user may see."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,11 @@ from lekdb.model.accounts import EVERY_STATE
 from lekdb.model.documents import Analysis, Release, ResultFile
 from lekdb.model.frames import json_ready
 from lekdb.report.page import counted
+from lekdb.summary import attention, trends
+from lekdb.summary.evidence import states_of
+from lekdb.summary.season import place_name
 from lekdb.web.access import Missing, Viewer
-from lekdb.web.catalogue import shelf_of
+from lekdb.web.catalogue import outlook_of, shelf_of
 from lekdb.web.service import Desk, Download
 
 _ROWS_ON_A_LEK_PAGE = 200
@@ -43,13 +47,41 @@ def _parts(viewer: Viewer, analysis: Analysis) -> dict[str, ResultFile]:
 
 
 def _reads_all(desk: Desk, analysis: Analysis) -> bool:
+    """Whether the user may see every state that the run holds."""
+    parts = [*analysis.tables.values(), *analysis.files.values()]
     release = desk.ledger.releases.get(analysis.release or "")
+    if release and parts and all(part.states for part in parts):
+        return desk.viewer.reads(*(state for part in parts for state in part.states))
     return desk.viewer.reads(*release.extra_methods if release else [EVERY_STATE])
+
+
+def _public(desk: Desk, analysis: Analysis, lines: list[str]) -> list[str]:
+    """A border lek's own id may name a site that the user may not know of."""
+    release = desk.ledger.releases.get(analysis.release or "")
+    return [*map(shelf_of(desk, release).public_text, lines)] if release and lines else lines
+
+
+def _by_state(desk: Desk, analysis: Analysis) -> list[dict[str, Any]]:
+    """Of a trend or warning run, the headline and figures of each state that the user may see."""
+    if not (own := desk.viewer.readable(states_of(analysis))):
+        return []
+    release = desk.ledger.releases[analysis.release or ""]
+
+    def make(state: str) -> dict[str, Any]:
+        outlook, place = outlook_of(desk, release), place_name([state], [])
+        if analysis.kind == "trend":
+            return {"state": state} | trends.of_group(outlook, analysis, "state", state, place)
+        return {"state": state} | attention.of_state(outlook, analysis, state, place)
+
+    return [desk.service.answers.get((analysis.batch, state), partial(make, state)) for state in own]
 
 
 def _head(desk: Desk, analysis: Analysis) -> dict[str, Any]:
     entry = desk.ledger.history(analysis.id)[0][0]
-    headlines = analysis.headlines if _reads_all(desk, analysis) else None
+    if _reads_all(desk, analysis):
+        headlines: list[str] | None = analysis.headlines
+    else:
+        headlines = [state["sentence"] for state in _by_state(desk, analysis)] or None
     about = {"run": entry.at, "headlines": headlines, "caution_count": len(analysis.cautions)}
     return analysis.model_dump(include={"id", "kind", "title", "release"}) | about
 
@@ -89,10 +121,11 @@ def described(desk: Desk, name: str) -> dict[str, Any]:
         }
         for file, part in _parts(viewer, analysis).items()
     ]
+    cautions = analysis.cautions if _reads_all(desk, analysis) else _general_cautions(analysis)
     return (
         _head(desk, analysis)
         | analysis.model_dump(include={"settings", "seed", "software"})
-        | {"cautions": analysis.cautions if _reads_all(desk, analysis) else _general_cautions(analysis)}
+        | {"cautions": _public(desk, analysis, cautions), "states": _by_state(desk, analysis)}
         | {"summary": analysis.summary if _reads_all(desk, analysis) else None, "files": files}
         | {"withheld": len(analysis.files) + len(analysis.tables) - len(files)}
     )
@@ -103,6 +136,9 @@ def file(desk: Desk, name: str, file_name: str) -> Download:
     if (part := _parts(desk.viewer, analysis).get(file_name)) is None:
         raise Missing("file")
     batch, about = desk.ledger.batch(analysis), "with positions" * part.sensitive
+    if file_name.endswith(".html"):
+        [text] = _public(desk, analysis, [batch.read_file(part).decode()])
+        return desk.download(file_name, text.encode(), name, about)
     if part.columns is None:
         return desk.download(file_name, batch.read_file(part), name, about)
     frame = batch.read_frame(part)
@@ -113,14 +149,22 @@ def file(desk: Desk, name: str, file_name: str) -> Download:
     return desk.download(file_name, as_csv(frame), name, about)
 
 
-def _by_lek(desk: Desk, analysis: Analysis, part: ResultFile) -> tuple[pa.Table, dict[Any, np.ndarray]]:
+def _indexed(desk: Desk, analysis: Analysis, part: ResultFile, column: str) -> tuple[pa.Table, dict[Any, np.ndarray]]:
     def load() -> tuple[pa.Table, dict[Any, np.ndarray]]:
         frame = desk.ledger.batch(analysis).read_frame(part)
         dates = {name: column.dt.date for name, column in frame.select_dtypes("datetime").items()}
         table = pa.Table.from_pandas(frame.assign(**dates), preserve_index=False)
-        return table.combine_chunks(), frame.groupby("lek_id").indices
+        return table.combine_chunks(), frame.groupby(column).indices
 
-    return desk.service.frames.get(("by lek", analysis.batch, part.sha256), load)
+    return desk.service.frames.get(("by", column, analysis.batch, part.sha256), load)
+
+
+def rows_with(
+    desk: Desk, analysis: Analysis, table: str, column: str, value: str, columns: list[str] | None = None
+) -> list[dict[str, Any]]:
+    """A stored table's rows with one value in a column. The caller answers for who may see them."""
+    rows, places = _indexed(desk, analysis, analysis.tables[table], column)
+    return rows.select(columns or rows.column_names).take(places[value]).to_pylist() if value in places else []
 
 
 def rows_of_lek(desk: Desk, release: Release, true_id: str, lek_id: str) -> list[dict[str, Any]]:
@@ -138,8 +182,7 @@ def _table_of_lek(desk: Desk, analysis: Analysis, name: str, true_id: str, lek_i
     is_whole, states = _is_whole(desk.viewer, part), _states(desk.viewer, part)
     if not is_whole and not states:
         return None
-    table, places = _by_lek(desk, analysis, part)
-    rows = table.take(places[true_id]).to_pylist() if true_id in places else []
+    rows = rows_with(desk, analysis, name, "lek_id", true_id)
     rows = [row | {"lek_id": lek_id} for row in rows if is_whole or row["state"] in states]
     about = {"result": analysis.id, "title": analysis.title, "table": name, "total": len(rows)}
     return about | {"rows": json_ready(rows[:_ROWS_ON_A_LEK_PAGE])} if rows else None

@@ -51,6 +51,7 @@ class Service:
         self.database, self.max_upload_mb = database, max_upload_mb
         self.store: Store = database._store
         self.releases, self.frames, self.pieces = Memo(3), Memo(128), Memo(512)
+        self.outlooks, self.answers = Memo(3), Memo(512)
         self._ledger, self._reading = Ledger(self.store), threading.Lock()
 
     def ledger(self) -> Ledger:

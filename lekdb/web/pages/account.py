@@ -8,6 +8,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
 from lekdb.accounts import credentials
+from lekdb.geo.outlines import geojson
 from lekdb.model.accounts import Account
 from lekdb.model.errors import UsageError
 from lekdb.model.frames import as_dicts
@@ -29,6 +30,11 @@ def _static() -> dict[str, tuple[bytes, str]]:
         "style.css": (style, "text/css"),
         "pages.js": ((own / "pages.js").read_bytes(), "text/javascript"),
         "icon.svg": ((own / "icon.svg").read_bytes(), "image/svg+xml"),
+        "map.js": ((own / "map.js").read_bytes(), "text/javascript"),
+        "leaflet.js": ((own / "leaflet/leaflet.js").read_bytes(), "text/javascript"),
+        "leaflet.css": ((own / "leaflet/leaflet.css").read_bytes(), "text/css"),
+        "states.json": (geojson("states"), "application/json"),
+        "counties.json": (geojson("counties"), "application/json"),
     }
 
 

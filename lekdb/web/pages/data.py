@@ -4,38 +4,21 @@ import json
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
-from markupsafe import Markup
 from starlette.datastructures import FormData
 
 from lekdb.files.writers.formats import FORMATS
-from lekdb.model.documents import Release
 from lekdb.model.errors import UsageError
 from lekdb.model.vocabulary import DATASETS, MODEL_EXPORTS, PEAK_EXPORTS
-from lekdb.web import drawing, exports, jobs, leks, results
+from lekdb.summary.season import ALL
+from lekdb.web import exports, happening, jobs, layers, leks, results, states
 from lekdb.web.access import Refused
 from lekdb.web.catalogue import shelf_of
-from lekdb.web.responses import attempt, go, page, report_or_attachment, templates
+from lekdb.web.pages.frame import no_release, on_release
+from lekdb.web.responses import attempt, go, page, report_or_attachment
 from lekdb.web.visits import Form, UserPage, Visit, whole_number
 
 router = APIRouter()
 _LEKS_ON_A_PAGE = 50
-
-
-def _on_release(visit: Visit, template: str, release: Release, **values: Any) -> Response:
-    return page(
-        visit.request,
-        template,
-        release=release,
-        releases=[release] * (release not in visit.releases()) + visit.releases(),
-        states=visit.viewer.readable(release.extra_methods),
-        synthetic=visit.is_synthetic(*release.deliveries),
-        **values,
-    )
-
-
-def _no_release(visit: Visit) -> Response:
-    message = "No release holds your states' data so far. The technical team cuts one from the accepted deliveries."
-    return page(visit.request, "error.html", title="No release yet", message=message)
 
 
 @router.get("/leks")
@@ -48,37 +31,48 @@ def list_leks(
     offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
 ) -> Response:
     if not visit.releases() and not release:
-        return _no_release(visit)
+        return no_release(visit)
     chosen = visit.release(release)
     found = leks.search(visit, chosen, q, state, status, offset, _LEKS_ON_A_PAGE)
     query = {"release": chosen.name, "q": q, "state": state, "status": status}
-    return _on_release(visit, "leks.html", chosen, found=found, query=query, offset=offset, step=_LEKS_ON_A_PAGE)
+    return on_release(visit, "leks.html", chosen, found=found, query=query, offset=offset, step=_LEKS_ON_A_PAGE)
 
 
 @router.get("/map")
-def lek_map(visit: UserPage, release: str = "", state: str = "", status: str = "") -> Response:
+def lek_map(
+    visit: UserPage, release: str = "", state: str = "", status: str = "", colour: str = "", lek: str = ""
+) -> Response:
     if not visit.releases() and not release:
-        return _no_release(visit)
+        return no_release(visit)
     chosen = visit.release(release)
+    shown = states.chosen(visit, chosen, state or ALL)
+    located = visit.viewer.locatable(shown)
+    values = {"query": {"state": state.upper(), "status": status}, "colour": colour, "lek": lek}
+    return on_release(visit, "map.html", chosen, located=located, coarse=len(located) < len(shown), **values)
 
-    def draw() -> Markup:
-        shelf = shelf_of(visit, chosen)
-        some = shelf.leks.iloc[shelf.search("", state, status)]
-        values = {"map": drawing.status_map(some), "total": len(some), "release": chosen.name}
-        return Markup(templates().get_template("map_figure.html").render(values))
 
-    figure = visit.service.pieces.get(("map", chosen.batch, visit.viewer, state, status), draw)
-    return _on_release(visit, "map.html", chosen, figure=figure, query={"state": state, "status": status})
+@router.get("/map/{layer}.json")
+def map_layer(visit: UserPage, layer: str, release: str = "", state: str = "", status: str = "") -> Response:
+    return Response(layers.layer(visit, visit.release(release), layer, state, status), media_type="application/json")
+
+
+@router.get("/map/popup")
+def map_popup(visit: UserPage, id: str, release: str = "") -> Response:
+    chosen = visit.release(release)
+    lek = leks.glance(visit, chosen, id)
+    return on_release(visit, "popup.html", chosen, lek=lek, chart=happening.chart(lek, chosen.as_of))
 
 
 @router.get("/lek")
 def read_lek(visit: UserPage, id: str, release: str = "", year: int | None = None) -> Response:
     chosen = visit.release(release)
+    shelf = shelf_of(visit, chosen)
+    if id not in shelf.numbers and (merged_into := shelf.lek_of_site(id)):
+        return go("/lek", id=merged_into, release=chosen.name, year=year)
     lek = leks.story(visit, chosen, id, year)
     if "left_out" in lek:
-        return _on_release(visit, "site.html", chosen, site=lek)
-    chart = drawing.history_chart(lek["years"], chosen.as_of)
-    return _on_release(visit, "lek.html", chosen, lek=lek, year=year, chart=chart)
+        return on_release(visit, "site.html", chosen, site=lek)
+    return on_release(visit, "lek.html", chosen, lek=lek, year=year, chart=happening.chart(lek, chosen.as_of))
 
 
 def _choice(form: Form) -> exports.ExportChoice:
@@ -111,13 +105,13 @@ def _export_page(visit: Visit, form: Form) -> Response:
         "obstacle": obstacle,
     }
     values |= {"datasets": DATASETS, "for_tools": MODEL_EXPORTS, "formats": FORMATS}
-    return _on_release(visit, "export.html", visit.release(form.text("release")), **values)
+    return on_release(visit, "export.html", visit.release(form.text("release")), **values)
 
 
 @router.get("/export")
 def export_page(visit: UserPage) -> Response:
     if not visit.releases() and not visit.request.query_params.get("release"):
-        return _no_release(visit)
+        return no_release(visit)
     return _export_page(visit, Form(FormData([*visit.request.query_params.multi_items()])))
 
 

@@ -16,11 +16,6 @@ _LOG_LINES = 100
 Kind = Literal["fix", "leave_out", "move", "alias", "merge", "separate"]
 
 
-@router.get("/")
-def home(visit: UserPage) -> Response:
-    return go({"steward": "/uploads", "analyst": "/export"}.get(visit.viewer.role, "/overview"))
-
-
 @router.get("/overview")
 def overview(visit: InsiderPage, year: str = "") -> Response:
     return page(visit.request, "overview.html", **deliveries.overview(visit, whole_number(year, "The year")))

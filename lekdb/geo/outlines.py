@@ -1,4 +1,4 @@
-"""Outlines of the contiguous US states, and of western counties (US Census Bureau, 1:10 million; good to about 2 km)."""
+"""Outlines of the contiguous US states and western counties (US Census Bureau, 1:10 million; good to about 2 km)."""
 
 import json
 from functools import cache

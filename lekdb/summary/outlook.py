@@ -51,13 +51,22 @@ class Outlook(Evidence):
         return found.assign(assessed=ids.isin(attention.assessed(self)))
 
     @cached_property
+    def _left_out(self) -> pd.DataFrame:
+        columns = ["state", "source_id", "year", "date", "males", "left_out"]
+        return datasets.table(self.ledger, self.release, "records", columns).dropna(subset="left_out")
+
+    @cached_property
+    def unlocated(self) -> pd.Series:
+        """The state of each site whose counts the release leaves out for want of a position."""
+        records = self._left_out[self._left_out["left_out"] == LeftOut.UNLOCATED]
+        return records.drop_duplicates(["state", "source_id"])["state"]
+
+    @cached_property
     def candidates(self) -> pd.DataFrame:
         """Main sites that were active lately, but in too few years for a lek. Only their own state's counts show."""
         sites = datasets.table(self.ledger, self.release, "sites")
         main = sites[sites["main"] & sites["status"].isna() & (sites["recent"].fillna(0) > 0)].set_index("group")
-        columns = ["state", "source_id", "year", "date", "males", "left_out"]
-        records = datasets.table(self.ledger, self.release, "records", columns)
-        records = records[records["left_out"] == LeftOut.NOT_A_LEK]
+        records = self._left_out[self._left_out["left_out"] == LeftOut.NOT_A_LEK]
         site = pd.Index(site_keys(sites)).get_indexer(site_keys(records))
         records = records.assign(site=site, lek=sites["group"].to_numpy()[site])
         own = records[records["state"] == records["lek"].map(main["state"])]

@@ -18,8 +18,8 @@ ALL = "all"
 
 
 def place_name(states: Sequence[str], every: Sequence[str]) -> str:
-    if len(states) == 1:
-        return state_names().get(states[0], states[0])
+    if len(states) <= 2:
+        return " and ".join(state_names().get(state, state) for state in states)
     return f"all {len(states)} states" if len(states) == len(every) else ", ".join(states)
 
 
@@ -124,7 +124,7 @@ def facts(outlook: Outlook, leks: pd.DataFrame, states: Sequence[str], visits: p
             "against_last_year": _against_last_year(years, release.as_of),
             "attention": _attention(outlook, leks, states, years),
             "statuses": _statuses(leks),
-            "effort": _effort(leks, years, release.as_of),
+            "effort": _effort(leks, years, release.as_of) | {"unlocated": outlook.unlocated.isin(states).sum()},
             "visits": {reason: (visits["reason"] == reason).sum() for reason in REASONS},
             "states": [facts(outlook, leks, [state], visits) for state in states] if len(states) > 1 else [],
         }

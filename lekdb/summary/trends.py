@@ -49,6 +49,7 @@ def sentence(row: Mapping[str, Any], males: str) -> str:
 def of_group(evidence: Evidence, run: Analysis, level: str, group: str, place: str) -> dict[str, Any]:
     """`figures` is None where no number should be quoted, and `sentence` then says why."""
     about = {"result": run.id, "model": run.summary.get("model", "usgs-2021"), "figures": None, "note": "", "years": []}
+    about["cautions"] = len(run.cautions)
     if not run.summary["converged"]:
         return about | {"sentence": f"The trend of {place} did not converge, so no figure is given."}
     trends, years = (
@@ -65,13 +66,15 @@ def of_group(evidence: Evidence, run: Analysis, level: str, group: str, place: s
         if lead["from_nadir"] and lead["to_nadir"]
         else "Numbers rise and fall in cycles, and this span does not join two low points: it may show only a phase."
     )
+    if lead["to_nadir"] and lead["to_year"] == run.summary["final_year"]:
+        note += f" {lead['to_year']} is a low point so far; numbers may fall further."
     if lead["note"] and lead["note"] != "no nadir found":
         note += f" Take care: {lead['note']}."
     return about | {
         "sentence": sentence(lead, f"Males on leks in {place}"),
         "figures": {name: lead[name] for name in (*_SPAN, "direction", *_FIGURES, "leks")},
         "note": note,
-        "years": as_dicts(years[LINE]),
+        "years": as_dicts(years.loc[years["year"] >= lead["from_year"], LINE]),
     }
 
 

@@ -39,6 +39,8 @@ def _why(row: Mapping[str, Any], release: Release) -> str:
     needed = f"{rules.active_males} or more males in {spring}"
     if row["status"] == "active":
         return f"{seen}It stays active only with {needed}."
+    if row["status"] == "candidate" and rules.active_years == 2:
+        return f"{seen}With {needed} it becomes a lek."
     if row["status"] == "candidate":
         return f"{seen}It needs {rules.active_years} years with males to be a lek; {needed} would add one."
     return f"{seen}With {needed} it becomes active."

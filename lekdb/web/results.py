@@ -15,10 +15,10 @@ from lekdb.model.documents import Analysis, Release, ResultFile
 from lekdb.model.frames import json_ready
 from lekdb.report.page import counted
 from lekdb.summary import attention, trends
-from lekdb.summary.evidence import states_of
+from lekdb.summary.evidence import Evidence, states_of
 from lekdb.summary.season import place_name
 from lekdb.web.access import Missing, Viewer
-from lekdb.web.catalogue import outlook_of, shelf_of
+from lekdb.web.catalogue import shelf_of
 from lekdb.web.service import Desk, Download
 
 _ROWS_ON_A_LEK_PAGE = 200
@@ -68,10 +68,10 @@ def _by_state(desk: Desk, analysis: Analysis) -> list[dict[str, Any]]:
     release = desk.ledger.releases[analysis.release or ""]
 
     def make(state: str) -> dict[str, Any]:
-        outlook, place = outlook_of(desk, release), place_name([state], [])
+        evidence, place = Evidence(desk.ledger, release), place_name([state], [])
         if analysis.kind == "trend":
-            return {"state": state} | trends.of_group(outlook, analysis, "state", state, place)
-        return {"state": state} | attention.of_state(outlook, analysis, state, place)
+            return {"state": state} | trends.of_group(evidence, analysis, "state", state, place)
+        return {"state": state} | attention.of_state(evidence, analysis, state, place)
 
     return [desk.service.answers.get((analysis.batch, state), partial(make, state)) for state in own]
 

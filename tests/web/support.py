@@ -44,6 +44,7 @@ WY_SITES = {
     ODD_NAMES[2]: (-105.86421, 42.24689),
 }
 MT_SITES = {"Overline": (-107.31789, 45.00081), "Breaks": (-108.76512, 46.87653)}
+STATE_PARTS = ["", "/summary", "/report.html", "/visits", "/visits.csv", "/visits.gpx"]
 _APPS = {}
 PRIVATE = ["Observer-Q", "gate code"]
 

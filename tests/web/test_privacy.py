@@ -8,12 +8,13 @@ import pandas as pd
 import pytest
 
 from lekdb.model.vocabulary import DATASETS, MODEL_EXPORTS
-from tests.web.support import API, MT_SITES, PRIVATE, WY_SITES, wy_files
+from tests.summary.fits import add_fits
+from tests.web.support import API, MT_SITES, PRIVATE, STATE_PARTS, WY_SITES, wy_files
 
 WY_DIGITS = [f"{abs(degrees):.5f}"[:-2] for position in WY_SITES.values() for degrees in position]
 MT_DIGITS = [f"{abs(degrees):.5f}"[:-2] for degrees in MT_SITES["Breaks"]]
 # The time of sunrise, distances between sites, and the neighbour of a border lek.
-HINTS = ["sunrise at", "minutes_after_sunrise", "222 m", "904 m", ",span_m"]
+HINTS = ["sunrise at", "minutes_after_sunrise", "222 m", "904 m", ",span_m", "count_from", "Count between"]
 SQUARE = {"type": "Polygon", "coordinates": [[[-109, 43], [-108, 43], [-108, 44], [-109, 44], [-109, 43]]]}
 
 
@@ -28,10 +29,14 @@ def everything(site, name):
     paths = ["/leks", "/map", "/releases", "/corrections", "/log", "/overview", "/deliveries", "/results/trend-1"]
     paths += [f"/deliveries/{d}{part}" for d in deliveries for part in ("", "/findings.csv", "/files/0", "/files/1")]
     paths += [f"/results/trend-1/files/{file}" for file in ("places.csv", "growth.csv", "map.html", "report.html")]
+    paths += ["/map/leks.json", "/map/clusters.json", "/results/trend-2", "/results/warnings-1"]
+    paths += [f"/states/{state}{part}" for state in ("WY", "MT", "all") for part in STATE_PARTS]
+    add_fits(site.db, {"WY:Annex": "warning", "MT:Overline": "warning", "MT:Breaks": "watch"})
     for prefix in ("", API):
         texts += [client.get(prefix + path).text for path in paths]
         for lek in site.db.dataset("leks")["lek_id"]:
             texts.append(client.get(f"{prefix}/lek", params={"id": lek, "year": 2015}).text)
+            texts.append(client.get(f"{prefix}/map/popup", params={"id": lek}).text)
     starts = [client.post(f"{API}/exports", json={"dataset": name, "coordinates": True}) for name in DATASETS]
     starts += [client.post(f"{API}/deliveries/{site.delivery('WY', 'pending')}/report")]
     starts += [client.post(f"{API}/releases/r2015/report")]

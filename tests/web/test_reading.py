@@ -13,6 +13,7 @@ from lekdb.analyses.results import Result, store_result
 from lekdb.model.frames import as_dicts
 from lekdb.model.vocabulary import DATASETS
 from tests.helpers import cli
+from tests.summary.fits import add_fits
 from tests.web.support import API, ODD_NAMES, Site, fill, post, wy_files
 
 
@@ -65,7 +66,15 @@ def test_odd_names_stay_text_in_pages_queries_and_spreadsheets(location, tmp_pat
         assert client.get(f"{API}/uploads/{name.replace('/', '')}").status_code == 404
         assert post(client, f"/deliveries/{delivery}/comments", text=name).status_code == 303
         assert post(site.client(), "/sign-in", name=name, password=name).status_code == 400
-    for path in ("/leks?q=<b>x</b>", "/map", "/lek?id=WY:<b>x</b>&year=2015", f"/deliveries/{delivery}", "/log"):
+    add_fits(site.db, {"WY:<b>x</b>": "warning"})
+    new = (
+        "/map?lek=<b>x</b>",
+        "/map/popup?id=WY:<b>x</b>",
+        "/states/WY",
+        "/states/WY/visits",
+        "/states/WY/report.html",
+    )
+    for path in (*new, "/leks?q=<b>x</b>", "/lek?id=WY:<b>x</b>&year=2015", f"/deliveries/{delivery}", "/log"):
         text = client.get(path).text
         assert "&lt;b&gt;x&lt;/b&gt;" in text, path
         assert "<b>x</b>" not in text, path

@@ -34,6 +34,10 @@ RULES = [
     (TEAM, "*POST /releases, GET /releases/{release}/report, +POST /releases/{release}/report"),
     (ADMIN, "*GET /users, *POST /users, GET /users/{user}, POST /users/{user}, POST /users/{user}/link"),
     (ADMIN, "+PATCH /users/{user}"),
+    (ROLES, "GET /states/{state}, GET /states/{state}/report.html, +GET /states/{state}/summary"),
+    (ROLES, "GET /states/{state}/visits, *GET /states/{state}/visits.csv, GET /map/{layer}.json, GET /map/popup"),
+    # The analyst of this test may not see positions.
+    (INSIDERS, "*GET /states/{state}/visits.gpx"),
     (ROLES, "POST /sign-out"),
 ]
 ALLOWED = {
@@ -56,7 +60,7 @@ def routes_of(holder, prefix=""):
 def call(client, method, path, names):
     address = re.sub(r"\{(\w+)[^}]*\}", lambda match: names.get(match[1], "none"), path)
     if method == "GET":
-        return client.get(address, params={"id": "WY:Annex"} if path.endswith("/lek") else None)
+        return client.get(address, params={"id": "WY:Annex"} if path.endswith(("/lek", "/popup")) else None)
     if path.startswith(API) and path.endswith("/answers"):
         return client.post(address, json={"answers": {"x": "y"}})
     if path.startswith(API):
@@ -76,6 +80,8 @@ def names(site):
         "name": "style.css",
         "user": "wide analyst",
         "correction": "C1",
+        "state": "WY",
+        "layer": "leks",
     }
 
 

@@ -50,3 +50,9 @@ if (exportForm) {
     history.replaceState(null, "", address);
   });
 }
+
+// A table that scrolls sideways on a narrow screen must be reachable by keyboard.
+const watcher = new ResizeObserver((changes) => {
+  for (const { target } of changes) if (target.scrollWidth > target.clientWidth) target.tabIndex = 0;
+});
+for (const table of document.querySelectorAll("table, .scroll")) watcher.observe(table);

@@ -1,6 +1,7 @@
 """Proving who one is: passwords, sessions, API tokens and one-time links."""
 
 import hashlib
+import re
 import secrets
 from functools import cache
 from typing import Any, Literal
@@ -14,9 +15,9 @@ from lekdb.model.errors import LekdbError, UsageError
 from lekdb.store.base import Store
 from lekdb.store.mutable import add, change, every, fetch, now, remove
 
-Kind = Literal["token", "session", "link", "setup"]
+Kind = Literal["token", "session", "link", "setup", "entry"]
 _DAY = 86_400
-_LIFE_S = {"session": _DAY / 2, "link": 7 * _DAY, "setup": _DAY}
+_LIFE_S = {"session": _DAY / 2, "link": 7 * _DAY, "setup": _DAY, "entry": 600}
 # Failures allowed until there has been a pause. An office shares an address, so that gets more.
 _FAILURES = {"name": 5, "address": 25}
 PAUSE_S = 900
@@ -24,7 +25,7 @@ _SHOWN_ID = 12
 
 
 class Throttled(LekdbError):
-    """Too many sign-ins failed."""
+    """Too many sign-ins failed, or too many jobs wait."""
 
 
 def _digest(text: str) -> str:
@@ -115,6 +116,15 @@ def password_link(store: Store, name: str, by: str) -> str:
         raise UsageError(f"The user {user.id!r} is disabled. Enable them first.")
     accounts.note(store, by, "password link", user.id)
     return f"/password/{issue(store, 'link', user)}"
+
+
+def local_entry(store: Store, login: str) -> str:
+    """A secret that signs this computer's user in once. They can open the store, so a new account holds nothing back."""
+    name = accounts.plain_name(re.sub(r"^\W+|[^\w.@+' -]", "", login)[:64]) or "local user"
+    user = fetch(store, Account, name) or accounts.add_user(store, name, "admin", (), ["all"], None, name)
+    if user.disabled:
+        raise UsageError(f"The user {name!r} is disabled. Enable them first: `lekdb user change {name} --enable`.")
+    return issue(store, "entry", user)
 
 
 def may_set_up(store: Store, secret: str) -> bool:

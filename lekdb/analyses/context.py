@@ -11,13 +11,15 @@ import pandas as pd
 
 from lekdb.analyses.groups import Groups, computed_groups, read_groups
 from lekdb.analyses.leknames import LekNames
-from lekdb.analyses.notes import Notes
+from lekdb.analyses.notes import Columns, Notes
 from lekdb.analyses.options import BaseOptions
 from lekdb.analyses.results import Result, checksums
 from lekdb.analyses.stored import chosen_model
 from lekdb.files.settings import PathLike
+from lekdb.files.usertable import UserTable
 from lekdb.files.writers.guard import checksum, spare
 from lekdb.model.documents import Analysis, Release
+from lekdb.model.errors import UsageError
 from lekdb.model.frames import json_ready
 from lekdb.model.progress import Progress, silent
 from lekdb.releases import datasets
@@ -33,6 +35,15 @@ class Context(Notes):
     progress: Progress = silent
     output: Path | None = None
     coordinates: bool = False
+    only_within: Path | None = None
+    """If set, a table that one of the user's files names must lie in this folder."""
+
+    def table(
+        self, role: str, path: PathLike, columns: Columns, optional: Collection[str] = (), *, many: bool = False
+    ) -> UserTable:
+        if self.only_within and not Path(os.path.normpath(path)).is_relative_to(self.only_within):
+            raise UsageError(f"{Path(path).name} is not among the files sent. Send it too, and name it with no folder.")
+        return super().table(role, path, columns, optional, many=many)
 
     @cached_property
     def release(self) -> Release:
@@ -70,7 +81,7 @@ class Context(Notes):
 
     def spare(self, outputs: Iterable[str], unread: Iterable[PathLike | None] = ()) -> None:
         """Refuse now, not after long work, to write these files over any that was noted, or is yet to be read."""
-        if self.output is not None:
+        if self.output is not None and self.only_within is None:
             others = {
                 checksum(Path(path)) for path in unread if path and os.access(path, os.R_OK) and Path(path).is_file()
             }

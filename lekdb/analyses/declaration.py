@@ -39,6 +39,8 @@ class Declaration:
     """The help of `--settings`, if it has settings."""
     coordinates: str | None = None
     """The help of `--coordinates`, if some of its files give away positions."""
+    on_positions: bool = False
+    """Whether its options can be made to ask where leks are. The service then runs it only where the user may know."""
     example_has_maps: bool = False
     """Whether the example writes those files unasked."""
     uses: tuple[str, ...] = ()
@@ -52,6 +54,10 @@ class Declaration:
     @property
     def name(self) -> str:
         return self.package.rpartition(".")[2]
+
+    @property
+    def purpose(self) -> str:
+        return self.summary.partition("\n")[0]
 
     @property
     def options(self) -> "type[BaseOptions]":

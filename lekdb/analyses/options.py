@@ -6,7 +6,7 @@ part that is made with `option` is also a flag of the command and an argument of
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -32,6 +32,10 @@ class Offer:
     many: bool = False
     missing: str | None = None
     """This makes it the command's argument, and is the refusal where it is left out."""
+    names: Sequence[str] = ()
+    """What is built in, and may be named in place of a file. The service takes no other text for a file."""
+    on_positions: bool = False
+    """Whether a plain table or TOML file given here can be made to ask where leks are."""
 
 
 def option(default: Any, metavar: str, text: str, **more: Any) -> Any:

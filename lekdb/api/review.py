@@ -56,12 +56,13 @@ class Review(Connection):
         `fix` takes `record` (values that pick one record) and `changes`; `leave_out` takes `record`; `move` takes
         `position` (longitude, latitude); `alias`, `merge` and `separate` take the `other` site.
         """
-        from lekdb.deliveries.corrections import record_correction
+        from lekdb.deliveries.corrections import drafted, store_correction
 
         details: dict[str, Any] = {"record": record, "changes": changes, "position": position, "other": other}
-        return record_correction(
-            self._store, kind, site, reason=reason, by=who(by), species=known_species(species), **details
+        draft = drafted(
+            self._ledger(), kind, site, reason=reason, by=who(by), species=known_species(species), **details
         )
+        return store_correction(self._store, draft)
 
     def withdraw(self, correction: str, *, by: str | None = None, reason: str = "") -> None:
         """Leave a correction out of later releases."""

@@ -61,6 +61,8 @@ def demo(
             f"  lekdb diff {' '.join(result.releases)} {store}",
             f"  lekdb export trend --state WY --wide -o wyoming.xlsx {store}",
             f"  lekdb trend -o trends {store}",
-            f"  lekdb serve {store}",
+            "",
+            f"Or see it in the browser, where {result.modelled_state}'s trend, warnings and visit list are ready:",
+            f"  lekdb serve --open {store}",
         ],
     )

@@ -36,7 +36,11 @@ def serve(
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
     max_upload_mb: Annotated[int, typer.Option(min=1, help="The largest upload, all files together.")] = 200,
-    workers: Annotated[int, typer.Option(min=1, max=32, help="Processes for long work.")] = 2,
+    workers: Annotated[int, typer.Option(min=1, max=32, help="Processes for uploads, releases and exports.")] = 2,
+    analyses: Annotated[int, typer.Option(min=1, max=32, help="How many analyses may run at once.")] = 1,
+    opening: Annotated[
+        bool, typer.Option("--open", help="Sign in as this computer's user, and open the browser.")
+    ] = False,
     db: Db = None,
 ) -> None:
     """Run the web pages and the JSON API."""
@@ -46,7 +50,7 @@ def serve(
         say(line)
         sys.stdout.flush()
 
-    serve(db or context.obj.db, host, port, max_upload_mb, workers, announce)
+    serve(db or context.obj.db, host, port, max_upload_mb, workers, announce, analyses=analyses, opening=opening)
 
 
 def _password_from_stdin() -> str:

@@ -32,7 +32,7 @@ _NEEDS = {
 }
 
 
-def _split(site: str, state: str | None = None) -> tuple[str, str]:
+def split_site(site: str, state: str | None = None) -> tuple[str, str]:
     prefix, colon, rest = site.partition(":")
     if colon and (state is None or prefix.upper() == state or len(prefix) == 2):
         return prefix.strip().upper(), clean_id(rest.strip())
@@ -120,8 +120,8 @@ def _changes(record: RecordValues, given: Mapping[str, Any]) -> dict[str, Any]:
     return changes
 
 
-def record_correction(
-    store: Store,
+def drafted(
+    ledger: Ledger,
     kind: str,
     site: str,
     *,
@@ -133,6 +133,7 @@ def record_correction(
     position: tuple[float, float] | None,
     other: str | None,
 ) -> Correction:
+    """The correction, checked against the deliveries. Nothing is stored."""
     given = {"record": record, "changes": changes or None, "position": position, "other": other}
     if kind not in _NEEDS:
         raise UsageError(f"{kind!r} is no kind of correction. The kinds are {', '.join(_NEEDS)}.")
@@ -140,8 +141,7 @@ def record_correction(
         raise UsageError(f"A correction of the kind {kind} takes exactly: {', '.join(sorted(_NEEDS[kind]))}.")
     if not reason.strip():
         raise UsageError("A correction needs a reason. Give one with --reason.")
-    ledger = read_ledger(store)
-    state, source_id = _split(site)
+    state, source_id = split_site(site)
     deliveries = [d for d in ledger.deliveries.values() if d.state == state]
     if not deliveries:
         raise UsageError(f"The store has no delivery from {state}. Write the site as STATE:id, as in WY:A-Airport.")
@@ -160,20 +160,22 @@ def record_correction(
         if listed["longitude"] is not None:
             values["old_position"] = Position(longitude=listed["longitude"], latitude=listed["latitude"])
     if other:
-        other_state, other_id = _split(other, state)
+        other_state, other_id = split_site(other, state)
         other_id = _find(ledger, species, other_state, other_id).sites["source_id"].iloc[0]
         if (other_state, other_id) == (state, listed["source_id"]) or (kind == "alias" and other_state != state):
             raise UsageError(f"Name two different sites{' of one state' if kind == 'alias' else ''}.")
         values |= {"other_state": other_state, "other_id": other_id}
-    correction = Correction(id="", kind=kind, species=species, author=by, reason=reason.strip(), **values)
+    return Correction(id="", kind=kind, species=species, author=by, reason=reason.strip(), **values)
 
+
+def store_correction(store: Store, correction: Correction) -> Correction:
     def same(ledger: Ledger) -> list[Correction]:
         """An equal correction, if it is the last word on this site."""
-        own = [c for c in ledger.corrections_in_force(correction.species) if c.state == state]
+        own = [c for c in ledger.corrections_in_force(correction.species) if c.state == correction.state]
         ignored = {"id", "batch", "author", "reason"}
         return [c for c in own[-1:] if c.model_dump(exclude=ignored) == correction.model_dump(exclude=ignored)]
 
-    with transaction(store, by) as work:
+    with transaction(store, correction.author) as work:
         work.batch.write_one("corrections", correction)
         event = Event(action="correct", subject="", reason=correction.reason, batch=work.batch.token)
         events = work.commit(

@@ -109,6 +109,7 @@ def run_demo(
         trend, leks = database.dataset("trend"), database.dataset("leks")
 
         progress(f"Fitting the trends and warnings of {_MODELLED}", 0.85)
+        database.cluster(by=_ANALYST)
         headlines = []
         for name, analyse in (("trend", database.trend), ("warnings", database.warnings)):
             result = analyse(

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Final, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from lekdb.model.base import Model
-from lekdb.model.documents import StoredFile
+from lekdb.model.documents import Correction, StoredFile
 from lekdb.model.vocabulary import FORMAT_VERSION
 
 Role = Literal["admin", "reviewer", "steward", "analyst"]
@@ -46,7 +46,7 @@ class Account(Mutable):
 class Credential(Mutable):
     """An API token, a session or a one-time link. The id is the SHA-256 of the secret, which is not kept."""
 
-    kind: Literal["token", "session", "link", "setup"]
+    kind: Literal["token", "session", "link", "setup", "entry"]
     account: str
     epoch: int = 0
     label: str = ""
@@ -94,6 +94,19 @@ class Upload(Mutable):
     answers: dict[str, str] = Field(default_factory=dict, description="The choice for each question.")
 
 
+class Proposal(Mutable):
+    """A steward's correction. It changes nothing until a reviewer approves it."""
+
+    by: str
+    at: str
+    given: dict[str, Any] = Field(description="What was typed.")
+    correction: Correction = Field(description="What that meant in the data of the day.")
+    status: Literal["open", "approved", "declined", "withdrawn"] = "open"
+    decided_by: str | None = None
+    answer: str = ""
+    recorded_as: str | None = Field(None, description="The id of the correction that it became.")
+
+
 class Job(Mutable):
     """Long work for a worker process."""
 
@@ -101,7 +114,7 @@ class Job(Mutable):
     by: str
     at: str
     arguments: dict[str, Any]
-    status: Literal["queued", "running", "done", "failed"] = "queued"
+    status: Literal["queued", "running", "done", "failed", "cancelled"] = "queued"
     worker: str | None = None
     lease_ends: str = Field("", description="After this, a running job is free for another worker.")
     attempts: int = 0
@@ -117,6 +130,8 @@ class Ticket(Mutable):
     """A job's place in the queue, so that workers need not read finished jobs. The id is the job's."""
 
     at: str
+    by: str = ""
+    kind: str = ""
 
 
 SERVICE_COLLECTIONS: dict[str, type[Mutable]] = {
@@ -126,6 +141,7 @@ SERVICE_COLLECTIONS: dict[str, type[Mutable]] = {
     "activity": Activity,
     "adapters": SavedAdapter,
     "uploads": Upload,
+    "proposals": Proposal,
     "jobs": Job,
     "queue": Ticket,
 }

@@ -286,7 +286,7 @@ def export(visit: UserCall, choice: exports.ExportChoice) -> Json:
 
 @router.get("/jobs/{job}")
 def read_job(visit: UserCall, job: str) -> Json:
-    """One of your jobs. Its `status` is queued, running, done or failed."""
+    """One of your jobs. Its `status` is queued, running, done, failed or cancelled."""
     return jobs.described(jobs.own(visit, job))
 
 

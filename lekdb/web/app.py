@@ -13,16 +13,23 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 import lekdb
 from lekdb.accounts.credentials import Throttled
 from lekdb.model.errors import DataError, LekdbError, StoreError
-from lekdb.web import api
+from lekdb.web import api, work_api
 from lekdb.web.access import Missing, NotSignedIn, Refused
-from lekdb.web.pages import account, data, review, uploads, users
+from lekdb.web.pages import account, analyses, data, findings, review, uploads, users
 from lekdb.web.responses import go, page
 from lekdb.web.service import Service
 from lekdb.web.wording import OUR_FAULT, for_users
 
 _log = logging.getLogger("lekdb.service")
 _STATUS = {NotSignedIn: 401, Refused: 403, Missing: 404, DataError: 409, Throttled: 429, StoreError: 503}
-_TITLES = {403: "Not allowed", 404: "Not found", 413: "Too large", 500: "A fault in lekdb", 503: "Try again shortly"}
+_TITLES = {
+    403: "Not allowed",
+    404: "Not found",
+    413: "Too large",
+    429: "Not just now",
+    500: "A fault in lekdb",
+    503: "Try again shortly",
+}
 _UPLOAD_PATHS = ("/uploads", f"{api.PREFIX}/uploads")
 _OTHER_REQUESTS_MB = 5
 _HEADERS = {
@@ -68,7 +75,7 @@ class _Gate:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        is_upload = scope["path"] in _UPLOAD_PATHS
+        is_upload = scope["path"] in _UPLOAD_PATHS or scope["path"].removeprefix(api.PREFIX).startswith("/analyses/")
         limit_mb = self._max_upload_mb if is_upload else _OTHER_REQUESTS_MB
         too_large = f"This is over the limit of {limit_mb:,} MB. Nothing was stored." + is_upload * (
             " Zip the files, or ask the service's admin to raise the limit."
@@ -112,8 +119,9 @@ def create_app(service: Service, lifespan: Any = None) -> FastAPI:
         redirect_slashes=False,
     )
     app.state.service = service
-    for module in (data, review, uploads, account, users):
+    for module in (analyses, findings, data, review, uploads, account, users):
         app.include_router(module.router, include_in_schema=False)
+    app.include_router(work_api.router)
     app.include_router(api.router)
     for kind in (LekdbError, RequestValidationError, HTTPException, UnicodeEncodeError, Exception):
         app.add_exception_handler(kind, _on_error)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import count
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
@@ -17,7 +18,6 @@ from lekdb.model.errors import UsageError
 from lekdb.model.frames import as_dicts
 from lekdb.releases import losses
 from lekdb.store import listings
-from lekdb.store.contents import read_findings
 from lekdb.web import jobs
 from lekdb.web.access import Missing, Refused
 from lekdb.web.privacy import may_compare, may_see_correction, visible_findings
@@ -120,9 +120,12 @@ def facts(desk: Desk, delivery: Delivery) -> dict[str, Any]:
     }
 
 
-def _findings(desk: Desk, delivery: Delivery) -> pd.DataFrame:
-    stored = desk.service.frames.get(("findings", delivery.batch), lambda: read_findings(desk.ledger.batch(delivery)))
-    return visible_findings(shown(desk.ledger, delivery, stored), desk.viewer, [delivery.state])
+def findings(desk: Desk, delivery: Delivery) -> pd.DataFrame:
+    stored = desk.service.frames.get(("findings", delivery.batch), lambda: readfindings(desk.ledger.batch(delivery)))
+    return desk.service.frames.get(
+        ("visible findings", delivery.batch, desk.viewer, len(desk.ledger.entries)),
+        lambda: visible_findings(shown(desk.ledger, delivery, stored), desk.viewer, [delivery.state]),
+    )
 
 
 def history(desk: Desk, delivery: Delivery) -> list[dict[str, str]]:
@@ -138,13 +141,13 @@ def described(desk: Desk, name: str) -> dict[str, Any]:
     delivery = desk.delivery(name)
     found = desk.service.pieces.get(
         ("summary", delivery.batch, desk.viewer, len(desk.ledger.entries)),
-        lambda: summary(desk, delivery, _findings(desk, delivery)),
+        lambda: summary(desk, delivery, findings(desk, delivery)),
     )
     return facts(desk, delivery) | found | {"status": desk.ledger.status[name], "history": history(desk, delivery)}
 
 
 def findings_file(desk: Desk, name: str) -> Download:
-    return desk.download(f"{name}.findings.csv", as_csv(_findings(desk, desk.delivery(name))), name)
+    return desk.download(f"{name}.findings.csv", as_csv(findings(desk, desk.delivery(name))), name)
 
 
 def original(desk: Desk, name: str, number: int) -> Download:
@@ -169,6 +172,33 @@ def decide(desk: Desk, name: str, decision: str, reason: str, allow_loss: bool =
         raise UsageError("Say why the delivery is rejected, so that the steward can mend it.")
     else:
         database.reject(name, by=by, reason=reason)
+
+
+def open_errors(desk: Desk, delivery: Delivery) -> int:
+    found = findings(desk, delivery)
+    return int(((found["severity"] == "error") & ~found["acknowledged"]).sum())
+
+
+def is_overtaken(desk: Desk, delivery: Delivery) -> bool:
+    """Whether another was accepted since it was checked, so that accepting it must compare the two."""
+    accepted = [other.id for other in desk.ledger.accepted(delivery.species, delivery.state)]
+    return not delivery.append and bool(accepted) and accepted != delivery.compared_with
+
+
+def start_acceptance(desk: Desk, name: str, reason: str, allow_loss: bool) -> Job:
+    arguments = {"delivery": name, "reason": reason, "allow_loss": allow_loss, "grant": desk.viewer.grant}
+    return jobs.enqueue(desk, "accept", arguments)
+
+
+def species(desk: Desk) -> list[str]:
+    return sorted({d.species for d in desk.ledger.deliveries.values() if desk.viewer.reads(d.state)})
+
+
+def next_release(desk: Desk) -> str:
+    """A free name, from the last year that the accepted deliveries reach."""
+    stem = f"r{max((delivery.last_year or 0 for delivery in desk.ledger.accepted()), default=0) or 1}"
+    taken = {name.casefold() for name in desk.ledger.releases}
+    return next(name for n in count(1) if (name := stem + f"-{n}" * (n > 1)) not in taken)
 
 
 def check_answers(delivery: Delivery, answers: dict[str, str]) -> None:

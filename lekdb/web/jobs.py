@@ -9,7 +9,9 @@ import json
 import secrets
 from typing import Any
 
+from lekdb.accounts.credentials import Throttled
 from lekdb.model.accounts import Job, Ticket
+from lekdb.model.errors import UsageError
 from lekdb.store.base import Store
 from lekdb.store.batch import Batch
 from lekdb.store.mutable import add, change, every, fetch, now, remove, replace
@@ -17,6 +19,13 @@ from lekdb.web.access import Missing, Refused
 from lekdb.web.service import Desk, Download
 
 LEASE_S = 20.0
+LONG = ("analysis", "routine")
+"""These have workers of their own, so that no upload waits for a model."""
+CANCELLABLE = (*LONG, "export")
+"""Others are over in moments, or change the store as they go."""
+ENDED = ("done", "failed", "cancelled")
+MOST_ANALYSES, MOST_OTHERS = 3, 25
+_OF_UPLOADS = ("inspect", "check", "submit")
 _ATTEMPTS = 3
 _GAVE_UP = (
     f"This work was cut short {_ATTEMPTS} times, perhaps for lack of memory. Nothing was lost. "
@@ -24,30 +33,58 @@ _GAVE_UP = (
 )
 
 
+class Withdrawn(Exception):
+    """The job was cancelled, or has passed to another worker."""
+
+
 def job_id(*parts: Any) -> str:
     """The same parts give the same id, and so the same job."""
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
+
+
+def unfinished(desk: Desk) -> list[Job]:
+    """The user's jobs that wait or run."""
+    own = (fetch(desk.store, Job, ticket.id) for ticket in every(desk.store, Ticket) if ticket.by == desk.viewer.name)
+    return [job for job in own if job and job.status not in ENDED]
+
+
+def check_room(desk: Desk, kind: str) -> None:
+    """An upload has one job at a time, and a published release is owed its analyses: neither counts."""
+    if kind in (exempt := (*_OF_UPLOADS, "routine")):
+        return
+    is_analysis = kind == "analysis"
+    waiting = [job for job in unfinished(desk) if job.kind not in exempt and (job.kind == "analysis") == is_analysis]
+    if len(waiting) >= (MOST_ANALYSES if is_analysis else MOST_OTHERS):
+        noun = "analyses" if is_analysis else "jobs"
+        raise Throttled(f"You have {len(waiting)} {noun} waiting or running. Let one finish, or cancel one.")
 
 
 def enqueue(desk: Desk, kind: str, arguments: dict[str, Any], name: str | None = None) -> Job:
     """Add a job, unless the one of this name exists."""
     if name and (known := fetch(desk.store, Job, name)):
         return known
+    check_room(desk, kind)
     job = Job(id=name or secrets.token_hex(12), kind=kind, by=desk.viewer.name, at=now(), arguments=arguments)
     # The ticket goes first: a ticket without a job is harmless, but a job without one would wait for ever.
-    add(desk.store, Ticket(id=job.id, at=job.at))
+    add(desk.store, Ticket(id=job.id, at=job.at, by=job.by, kind=kind))
     add(desk.store, job)
     return job
 
 
-def take(store: Store, worker: str) -> Job | None:
-    """Lease the oldest job that nobody is working on."""
-    for ticket in sorted(every(store, Ticket), key=lambda ticket: ticket.at):
+def long_ones_waiting(store: Store) -> int:
+    found = (fetch(store, Job, ticket.id) for ticket in every(store, Ticket) if ticket.kind in LONG)
+    return sum(job.status not in ENDED and job.lease_ends < now() for job in found if job)
+
+
+def take(store: Store, worker: str, *, long: bool = False) -> Job | None:
+    """Lease the oldest job that nobody is working on. Uploads, and a release's own analyses, go first."""
+    tickets = (ticket for ticket in every(store, Ticket) if (ticket.kind in LONG) == long)
+    for ticket in sorted(tickets, key=lambda ticket: (ticket.kind not in (*_OF_UPLOADS, "routine"), ticket.at)):
         job = fetch(store, Job, ticket.id)
         if job is None:
             if ticket.at < now(-3600):
                 remove(store, ticket)
-        elif job.status in ("done", "failed"):
+        elif job.status in ENDED:
             remove(store, ticket)
         elif job.lease_ends < now():
             if job.attempts >= _ATTEMPTS:
@@ -85,18 +122,27 @@ def give_back(store: Store, worker: str, *, crashed: bool) -> None:
 
 def discard(store: Store, job: Job) -> None:
     remove(store, job)
-    if job.batch:
-        store.delete("chunks", f"{job.batch}/")
+    for batch in filter(None, (job.batch, job.arguments.get("inputs"))):
+        store.delete("chunks", f"{batch}/")
 
 
 def own(desk: Desk, name: str) -> Job:
-    """A release, report or export that this user started."""
+    """A job that this user started, other than an upload's."""
     job = fetch(desk.store, Job, name)
     if job is None or job.by != desk.viewer.name or "grant" not in job.arguments:
         raise Missing("job")
     if job.arguments["grant"] != desk.viewer.grant:
         raise Refused("Your permissions have changed since you asked for this. Ask for it again.")
     return job
+
+
+def cancel(desk: Desk, name: str) -> Job:
+    """A job that has ended stays as it is. A running one's worker notices when it next renews its lease."""
+    if own(desk, name).kind not in CANCELLABLE:
+        raise UsageError("Only analyses and exports can be cancelled. This will be over shortly.")
+    cancelled = {"status": "cancelled", "doing": "Cancelled"}
+    change(desk.store, Job, name, lambda job: None if job.status in ENDED else cancelled)
+    return own(desk, name)
 
 
 def described(job: Job) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from lekdb.model.rules import RuleSet
 from lekdb.releases import report as reporting
 from lekdb.releases.rules import load_rules
 from lekdb.store.contents import read_findings
-from lekdb.web import deliveries, exports, mapping, routine, uploads
+from lekdb.web import comparison, deliveries, exports, late_counts, mapping, proposals, routine, runs, uploads
 from lekdb.web.privacy import may_compare
 from lekdb.web.service import Desk
 
@@ -78,6 +78,13 @@ def _answer(desk: Desk, job: Job, progress: Progress) -> Outcome:
     return {"delivery": desk.service.database.answer(name, job.arguments["answers"], by=job.by).delivery.id}, {}
 
 
+def _accept(desk: Desk, job: Job, progress: Progress) -> Outcome:
+    progress("Comparing it with what was accepted meanwhile", 0.3)
+    asked = job.arguments
+    deliveries.decide(desk, asked["delivery"], "accept", asked["reason"], asked["allow_loss"])
+    return {"delivery": asked["delivery"]}, {}
+
+
 def _report(desk: Desk, job: Job, progress: Progress) -> Outcome:
     progress("Writing the report", 0.3)
     name, ledger = job.arguments.get("release") or job.arguments["delivery"], desk.ledger
@@ -108,4 +115,11 @@ TASKS: dict[str, Callable[[Desk, Job, Progress], Outcome]] = {
     "release": _release,
     "export": exports.run,
     "routine": routine.run,
+    "analysis": runs.run,
+    "accept": _accept,
+    "correct": proposals.correct,
+    "propose": proposals.propose,
+    "approve": proposals.approve,
+    "counts": late_counts.run,
+    "comparison": comparison.run,
 }

@@ -33,16 +33,22 @@ def _file_name(sent: str) -> str:
     return name.encode("utf-8", "replace").decode()[-200:]
 
 
-def create(desk: Desk, state: str, sent: Sequence[SourceFile], append: bool) -> Upload:
-    state = state_code(state)
-    if not desk.viewer.reads(state):
-        raise Refused(f"You may send files only for {', '.join(desk.viewer.states)}.")
+def named(sent: Sequence[SourceFile]) -> list[SourceFile]:
+    """Each file once, under a name that has no folder in it."""
     files = list(dict.fromkeys(with_values(file, name=_file_name(file.name)) for file in sent if file.name))
     if not files:
         raise UsageError("Choose at least one file to send.")
     names = [file.name.lower() for file in files]
     if twice := [file.name for file in files if names.count(file.name.lower()) > 1]:
         raise UsageError(f"Two different files are named {twice[0]}. Rename one.")
+    return files
+
+
+def create(desk: Desk, state: str, sent: Sequence[SourceFile], append: bool) -> Upload:
+    state = state_code(state)
+    if not desk.viewer.reads(state):
+        raise Refused(f"You may send files only for {', '.join(desk.viewer.states)}.")
+    files = named(sent)
     saved = fetch(desk.store, SavedAdapter, state)
     adapter = AdapterFile(f"{state.lower()}-saved.toml", saved.toml if saved else "")
     adapter = adapter if saved else built_in_files().get(state, adapter)
@@ -153,6 +159,13 @@ def _at_stage(desk: Desk, upload: Upload, *stages: str) -> Job:
     if (stage := _stage(upload, job)) not in stages:
         raise UsageError(f"This upload is at the stage “{stage}”, and that needs “{stages[0]}”. Look at it again.")
     return job
+
+
+def checked(desk: Desk, upload: Upload) -> tuple[Delivery, pd.DataFrame]:
+    """What it would be as a delivery, and its findings."""
+    job = _at_stage(desk, upload, "checked")
+    found = desk.service.frames.get(("checked", job.id, desk.viewer), lambda: findings(desk, upload, job))
+    return Delivery.model_validate_json(job.result["delivery"]), found
 
 
 def checked_file(desk: Desk, upload: Upload, name: str) -> Download:

@@ -138,7 +138,7 @@ class Site:
         return client
 
     def work(self):
-        while self.worker.run_next():
+        while self.worker.run_next() or self.worker.run_next(long=True):
             pass
 
     def delivery(self, state, status):

@@ -2,12 +2,15 @@
 
 import io
 import re
+import time
+from urllib.parse import urlsplit
 
 import pytest
 from fastapi.testclient import TestClient
 
 import lekdb
 from lekdb.accounts import credentials
+from lekdb.web.server import serve
 from tests.helpers import cli, rows
 from tests.web.support import API, PASSWORD, Site, post
 
@@ -125,3 +128,28 @@ def test_the_command_line_manages_users_and_tokens_and_logs_it(db, monkeypatch):
     assert [line["action"] for line in cli("log", "--json").json] == [
         *("add user", "password link", "change user", "set password", "create token", "revoke token"),
     ]
+
+
+def test_the_local_user_s_link_signs_in_once_and_an_empty_store_guides_the_first_upload(tmp_path, monkeypatch):
+    opened, lines = [], []
+
+    def run(server, sockets):
+        with TestClient(server.config.app, follow_redirects=True) as client:
+            while not opened:
+                time.sleep(0.01)
+            assert opened[0] in lines[0]
+            assert opened[0].startswith("http://127.0.0.1:")
+            path = urlsplit(opened[0]).path
+            assert "Nothing has been sent yet" in client.get(path).text
+            assert client.get(path).status_code == 403
+
+    monkeypatch.setenv("LEKDB_USER", "Pat O.")
+    monkeypatch.setattr("webbrowser.open", opened.append)
+    monkeypatch.setattr("uvicorn.Server.run", run)
+    monkeypatch.setattr("gc.freeze", lambda: None)
+    store = str(tmp_path / "new.sqlite")
+    with pytest.raises(lekdb.UsageError, match="this computer alone"):
+        serve(store, "127.0.0.2", 0, 1, 0, lines.append, opening=True)
+    serve(store, "127.0.0.1", 0, 1, 0, lines.append, opening=True)
+    with lekdb.Database(store) as db:
+        assert db.users()[["name", "role", "coordinates"]].to_numpy().tolist() == [["pat o.", "admin", "all"]]

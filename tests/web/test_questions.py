@@ -73,18 +73,3 @@ def test_a_left_out_site_has_a_page_that_says_why(site):
     site.db.release("r")
     assert "has no coordinates" in site.client("analyst").get("/lek", params={"id": "WY:Nowhere"}).text
     assert site.client("mt steward").get("/lek", params={"id": "WY:Nowhere"}).status_code == 404
-
-
-def test_the_form_cuts_a_trial_and_publishing_it_starts_the_routine_analyses(site):
-    client = site.client("reviewer")
-    post(client, "/releases", name="t")
-    site.work()
-    assert rows(site.db.releases(), "name", "status")[-1] == ("t", "trial")
-    job = post(client, "/releases/t/publish").headers["location"]
-    site.work()
-    cluster, *models = client.get(API + job).json()["result"]["steps"]
-    assert site.db.result(cluster["result"]).release == "t"
-    assert [(step["analysis"], step["error"][:15]) for step in models] == [
-        ("trend", "Too little data"),
-        ("warnings", "Too little data"),
-    ]

@@ -12,6 +12,13 @@ OPEN = ROLES | {None}
 INSIDERS, SENDERS, TEAM, ADMIN = ROLES - {"analyst"}, {"admin", "steward"}, {"admin", "reviewer"}, {"admin"}
 # Routes that a page and the API both have are marked *, and those of the API alone +.
 RULES = [
+    (ROLES, "*GET /analyses, *GET /analyses/{analysis}, *POST /analyses/{analysis}, *POST /jobs/{job}/cancel"),
+    (ROLES, "GET /comparison, +POST /comparison"),
+    (INSIDERS, "*GET /deliveries/{delivery}/findings, *GET /deliveries/{delivery}/row, GET /corrections/new"),
+    (INSIDERS, "+GET /proposals, *POST /proposals, *POST /proposals/{proposal}/decline"),
+    (TEAM, "*POST /proposals/{proposal}/approve"),
+    (SENDERS, "GET /uploads/{upload}/findings, GET /counts, *POST /counts"),
+    (set(), "GET /enter/{secret}"),
     (OPEN, "GET /static/{name}, GET /sign-in, POST /sign-in, +GET /openapi.json"),
     (set(), "GET /setup/{secret}, POST /setup/{secret}, GET /password/{secret}, POST /password/{secret}"),
     (ROLES, "GET /, GET /account, POST /account/password, POST /tokens, POST /tokens/{token}/revoke, GET /api"),
@@ -30,7 +37,7 @@ RULES = [
     (TEAM, "*POST /releases/{release}/publish, *POST /releases/{release}/retire"),
     (ROLES, "+GET /releases/{release}/balance"),
     (TEAM, "*POST /deliveries/{delivery}/accept, *POST /deliveries/{delivery}/reject, *GET /log"),
-    (TEAM, "GET /corrections/new, POST /corrections/new, +POST /corrections, *POST /corrections/{correction}/withdraw"),
+    (TEAM, "POST /corrections/new, +POST /corrections, *POST /corrections/{correction}/withdraw"),
     (TEAM, "*POST /releases, GET /releases/{release}/report, +POST /releases/{release}/report"),
     (ADMIN, "*GET /users, *POST /users, GET /users/{user}, POST /users/{user}, POST /users/{user}/link"),
     (ADMIN, "+PATCH /users/{user}"),
@@ -56,6 +63,8 @@ def routes_of(holder, prefix=""):
 def call(client, method, path, names):
     address = re.sub(r"\{(\w+)[^}]*\}", lambda match: names.get(match[1], "none"), path)
     if method == "GET":
+        if path.endswith("/row"):
+            return client.get(address, params={"file": "sites.csv", "row": 2})
         return client.get(address, params={"id": "WY:Annex"} if path.endswith("/lek") else None)
     if path.startswith(API) and path.endswith("/answers"):
         return client.post(address, json={"answers": {"x": "y"}})
@@ -76,6 +85,7 @@ def names(site):
         "name": "style.css",
         "user": "wide analyst",
         "correction": "C1",
+        "analysis": "trend",
     }
 
 

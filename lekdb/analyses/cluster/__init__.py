@@ -7,4 +7,5 @@ ANALYSIS = Declaration(
     "Group a release's leks into nested population clusters.",
     settings="Other levels, tiers and readings of the method.",
     coordinates=LEK_POSITIONS,
+    on_positions=True,
 )

@@ -18,6 +18,7 @@ ANALYSIS = Declaration(
     "The GeoTIFFs, the GeoPackage and the maps show where leks are, so they are written only with --coordinates.",
     settings="Other bandwidths, isopleths and readings of the method.",
     coordinates=LEK_POSITIONS,
+    on_positions=True,
     example_has_maps=True,
     extra=("spatial", "rasterio"),
     closing=_where_the_maps_are,

@@ -7,5 +7,6 @@ ANALYSIS = Declaration(
     "Fit and map habitat selection from birds' locations and rasters.",
     settings="Other seasons, radii and readings of the method.",
     coordinates="Also write the files that give away where birds and leks are.",
+    on_positions=True,
     extra=("spatial", "rasterio", "glmm"),
 )

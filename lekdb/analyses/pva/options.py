@@ -10,7 +10,7 @@ _UNNAMED = (
 
 class Options(SeededOptions):
     parameters: File = option(
-        ..., "PARAMETERS", "A TOML file, or the example lepc-2017.", missing=_UNNAMED, common=True
+        ..., "PARAMETERS", "A TOML file, or the example lepc-2017.", missing=_UNNAMED, common=True, names=["lepc-2017"]
     )
     release: str | None = option(None, "NAME", "Take observed growth, and perhaps the start, from its counts.")
     scenarios: Words = option(

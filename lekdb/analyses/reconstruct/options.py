@@ -67,7 +67,13 @@ class Options(Settings, SeededOptions):
     )
     groups: File | None = option(None, "FILE", "Your own units: a table of lek and group, or polygons.", common=True)
     rules: File | RuleSet = option(
-        "garton-2011", "TOML", "The rule set that admits counts; `release` for the release's own."
+        "garton-2011",
+        "TOML",
+        "The rule set that admits counts; `release` for the release's own.",
+        names=["garton-2011", "wafwa-2015", "usgs-2021", "release"],
+        on_positions=True,
     )
     years: Years = option(None, "A:B", "The assessment period. Default: 1965 to the as-of year.", common=True)
-    dispersal: File | None = option(None, "TABLE", "Movement between units: from, to, and rate or links.")
+    dispersal: File | None = option(
+        None, "TABLE", "Movement between units: from, to, and rate or links.", on_positions=True
+    )

@@ -13,7 +13,7 @@ from lekdb.model.errors import UsageError
 from lekdb.model.frames import as_dicts
 from lekdb.store.base import Store
 from lekdb.web import users
-from lekdb.web.access import Missing, Refused
+from lekdb.web.access import SENDERS, Missing, Refused
 from lekdb.web.responses import attempt, go, page, set_secret
 from lekdb.web.visits import COOKIE, Form, OpenForm, UserPage, Visit, browser_secret, whole_number
 
@@ -75,6 +75,16 @@ def sign_in(request: Request, form: OpenForm) -> Response:
         return _enter(request, user, form.text("then"))
 
     return attempt(request, act, lambda: sign_in_page(request, form.text("then")))
+
+
+@router.get("/enter/{secret}")
+def enter(request: Request, secret: str) -> Response:
+    """The link of `lekdb serve --open`."""
+    user = credentials.holder(_store(request), "entry", secret)
+    if not user or not credentials.spend(_store(request), secret):
+        raise Refused("This link has been used or has expired. Start `lekdb serve --open` again for a new one.")
+    is_first = user.role in SENDERS and not request.app.state.service.ledger().deliveries
+    return _enter(request, user, "/uploads" if is_first else "/")
 
 
 @router.post("/sign-out")

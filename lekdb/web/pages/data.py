@@ -11,7 +11,7 @@ from lekdb.files.writers.formats import FORMATS
 from lekdb.model.documents import Release
 from lekdb.model.errors import UsageError
 from lekdb.model.vocabulary import DATASETS, MODEL_EXPORTS, PEAK_EXPORTS
-from lekdb.web import drawing, exports, jobs, leks, results
+from lekdb.web import drawing, exports, leks, results
 from lekdb.web.access import Refused
 from lekdb.web.catalogue import shelf_of
 from lekdb.web.responses import attempt, go, page, report_or_attachment, templates
@@ -135,20 +135,6 @@ def export(visit: UserPage) -> Response:
     if visit.form.text("only") == "count":
         return _export_page(visit, visit.form)
     return attempt(visit.request, act, lambda: _export_page(visit, visit.form))
-
-
-@router.get("/jobs/{job}")
-def read_job(visit: UserPage, job: str) -> Response:
-    found = jobs.own(visit, job)
-    if found.status == "done" and found.kind != "export":
-        onward = {"release": "/releases", "routine": "/", "answer": f"/deliveries/{found.result.get('delivery')}"}
-        return go(onward.get(found.kind, f"/jobs/{job}/files/report.html"))
-    return page(visit.request, "job.html", job=jobs.described(found))
-
-
-@router.get("/jobs/{job}/files/{file}")
-def job_file(visit: UserPage, job: str, file: str) -> Response:
-    return report_or_attachment(jobs.output(visit, job, file))
 
 
 @router.get("/results")

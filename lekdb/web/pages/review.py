@@ -1,19 +1,18 @@
 """The technical team's pages. A steward sees some of them, for their own states."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
 
 from lekdb.model.base import checked
 from lekdb.model.errors import UsageError
-from lekdb.model.vocabulary import METHODS
-from lekdb.web import deliveries, routine
+from lekdb.report.page import counted
+from lekdb.web import comparison, deliveries, routine
 from lekdb.web.responses import attachment, attempt, go, page
-from lekdb.web.visits import Form, InsiderPage, TeamPage, UserPage, Visit, whole_number
+from lekdb.web.visits import InsiderPage, TeamPage, UserPage, Visit, whole_number
 
 router = APIRouter()
-_LOG_LINES = 100
-Kind = Literal["fix", "leave_out", "move", "alias", "merge", "separate"]
+_LOG_LINES, _CHANGES_SHOWN = 100, 50
 
 
 @router.get("/")
@@ -34,7 +33,18 @@ def list_deliveries(visit: InsiderPage) -> Response:
 @router.get("/deliveries/{delivery}")
 def read_delivery(visit: InsiderPage, delivery: str) -> Response:
     told = deliveries.described(visit, delivery)
-    return page(visit.request, "delivery.html", delivery=told, synthetic=visit.is_synthetic(delivery))
+    found = visit.delivery(delivery)
+    return page(
+        visit.request,
+        "delivery.html",
+        delivery=told,
+        errors=deliveries.open_errors(visit, found),
+        overtaken=deliveries.is_overtaken(visit, found),
+        released=any(delivery in release.deliveries for release in visit.ledger.releases.values()),
+        pending=sorted({d["state"] for d in deliveries.listed(visit) if d["status"] == "pending"}),
+        next_release=deliveries.next_release(visit),
+        synthetic=visit.is_synthetic(delivery),
+    )
 
 
 @router.get("/deliveries/{delivery}/findings.csv")
@@ -71,73 +81,23 @@ def answer(visit: InsiderPage, delivery: str) -> Response:
     return go(f"/jobs/{job.id}")
 
 
-@router.post("/deliveries/{delivery}/acknowledge")
-def acknowledge(visit: TeamPage, delivery: str) -> Response:
-    deliveries.acknowledge(visit, delivery, deliveries.Acknowledgement(kinds=visit.form.texts("kind")))
-    return go(f"/deliveries/{delivery}")
-
-
 @router.post("/deliveries/{delivery}/accept")
 def accept(visit: TeamPage, delivery: str) -> Response:
-    return _decide(visit, delivery, "accept")
+    def act() -> Response:
+        found, reason = visit.delivery(delivery), visit.form.text("text")
+        if not reason.strip() and not found.questions and (errors := deliveries.open_errors(visit, found)):
+            raise UsageError(f"Say why it is accepted with {counted(errors, 'error')}, under “Comment or reason”.")
+        if deliveries.is_overtaken(visit, found):
+            job = deliveries.start_acceptance(visit, delivery, reason, bool(visit.form.text("allow_loss")))
+            return go(f"/jobs/{job.id}")
+        return _decide(visit, delivery, "accept")
+
+    return attempt(visit.request, act, lambda: read_delivery(visit, delivery))
 
 
 @router.post("/deliveries/{delivery}/reject")
 def reject(visit: TeamPage, delivery: str) -> Response:
     return _decide(visit, delivery, "reject")
-
-
-@router.get("/corrections")
-def list_corrections(visit: InsiderPage) -> Response:
-    return page(visit.request, "corrections.html", corrections=deliveries.corrections(visit))
-
-
-def _species(visit: Visit) -> list[str]:
-    return sorted({delivery.species for delivery in visit.ledger.deliveries.values()})
-
-
-@router.get("/corrections/new")
-def correction_form(visit: TeamPage, kind: Kind = "fix", site: str = "", year: str = "", row: str = "") -> Response:
-    given = {"site": site, "record-year": year, "record-row": row}
-    return page(visit.request, "correct.html", kind=kind, given=given, methods=METHODS, species=_species(visit))
-
-
-def _record_values(form: Form, prefix: str) -> dict[str, Any]:
-    typed = {name.removeprefix(prefix): form.text(name).strip() for name in form.data if name.startswith(prefix)}
-    return {
-        name: text if name in ("date", "time", "method") else whole_number(text, name.capitalize())
-        for name, text in typed.items()
-        if text
-    }
-
-
-def _correction(form: Form, kind: str) -> dict[str, Any]:
-    values: dict[str, Any] = {name: form.text(name) or None for name in ("other", "species")}
-    values |= {"kind": kind, "site": form.text("site"), "reason": form.text("reason")}
-    if kind in ("fix", "leave_out"):
-        values["record"] = _record_values(form, "record-")
-    if kind == "fix":
-        values["changes"] = _record_values(form, "new-")
-        if not values["changes"]:
-            raise UsageError("Enter at least one new value.")
-    if kind == "move":
-        values["position"] = (form.text("longitude"), form.text("latitude"))
-    return values
-
-
-@router.post("/corrections/new")
-def correct(visit: TeamPage, kind: Kind = "fix") -> Response:
-    def act() -> Response:
-        deliveries.correct(visit, checked(deliveries.NewCorrection, _correction(visit.form, kind), "The correction"))
-        return go("/corrections")
-
-    return attempt(visit.request, act, lambda: correction_form(visit, kind))
-
-
-@router.post("/corrections/{correction}/withdraw")
-def withdraw(visit: TeamPage, correction: str) -> Response:
-    deliveries.withdraw(visit, correction, visit.form.text("text"))
-    return go("/corrections")
 
 
 @router.get("/releases")
@@ -148,7 +108,28 @@ def list_releases(visit: UserPage) -> Response:
     }
     releases = deliveries.releases(visit)
     newest = deliveries.balance(visit, releases[0]["name"]) if releases else None
-    return page(visit.request, "releases.html", releases=releases, newest=newest, species=_species(visit), **states)
+    values = {"species": deliveries.species(visit), "next_release": deliveries.next_release(visit), **states}
+    lacking = newest and routine.is_lacking(visit.ledger, visit.release(newest["release"]))
+    return page(visit.request, "releases.html", releases=releases, newest=newest, lacking=lacking, **values)
+
+
+@router.get("/comparison")
+def compare(
+    visit: UserPage,
+    before: str,
+    after: str,
+    table: Literal["leks", "lek_years"] | None = None,
+    change: str = "",
+    q: str = "",
+    offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+) -> Response:
+    if (job := comparison.start(visit, before, after)).status != "done":
+        return go(f"/jobs/{job.id}")
+    told = comparison.page(visit, job, table, change, q, offset, _CHANGES_SHOWN)
+    query = {"before": before, "after": after, "table": told["table"], "change": change, "q": q}
+    synthetic = visit.is_synthetic(*visit.release(before).deliveries, *visit.release(after).deliveries)
+    values = {"job": job.id, "query": query, "offset": offset, "step": _CHANGES_SHOWN, "synthetic": synthetic}
+    return page(visit.request, "comparison.html", **told, **values)
 
 
 @router.post("/releases")

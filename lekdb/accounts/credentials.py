@@ -119,7 +119,7 @@ def password_link(store: Store, name: str, by: str) -> str:
 
 
 def local_entry(store: Store, login: str) -> str:
-    """A secret that signs this computer's user in once. They can open the store, so a new account holds nothing back."""
+    """A secret that signs this computer's user in once. They can open the store, so a new account gets all rights."""
     name = accounts.plain_name(re.sub(r"^\W+|[^\w.@+' -]", "", login)[:64]) or "local user"
     user = fetch(store, Account, name) or accounts.add_user(store, name, "admin", (), ["all"], None, name)
     if user.disabled:

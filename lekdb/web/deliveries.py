@@ -18,6 +18,7 @@ from lekdb.model.errors import UsageError
 from lekdb.model.frames import as_dicts
 from lekdb.releases import losses
 from lekdb.store import listings
+from lekdb.store.contents import read_findings
 from lekdb.web import jobs
 from lekdb.web.access import Missing, Refused
 from lekdb.web.privacy import may_compare, may_see_correction, visible_findings
@@ -121,7 +122,7 @@ def facts(desk: Desk, delivery: Delivery) -> dict[str, Any]:
 
 
 def findings(desk: Desk, delivery: Delivery) -> pd.DataFrame:
-    stored = desk.service.frames.get(("findings", delivery.batch), lambda: readfindings(desk.ledger.batch(delivery)))
+    stored = desk.service.frames.get(("findings", delivery.batch), lambda: read_findings(desk.ledger.batch(delivery)))
     return desk.service.frames.get(
         ("visible findings", delivery.batch, desk.viewer, len(desk.ledger.entries)),
         lambda: visible_findings(shown(desk.ledger, delivery, stored), desk.viewer, [delivery.state]),

@@ -46,7 +46,7 @@ def fields_of(analysis: Declaration) -> dict[str, OptionField]:
     schemas, settings = model.model_json_schema()["properties"], model.setting_names()
     for name, offer in model.offers().items():
         schema = schemas[name]
-        choices = next((part["enum"] for part in _parts(schema) if "enum" in part), [])
+        choices: list[Any] = next((part["enum"] for part in _parts(schema) if "enum" in part), [])
         types = {part.get("type") for part in schema.get("anyOf", [schema])} - {"null"}
         control: Any = "text"
         if any(part.get("format") == "path" for part in _parts(schema)):

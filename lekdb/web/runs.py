@@ -109,6 +109,7 @@ def _with_paths(
             given[name] = paths if known.offer.many else paths[0]
         elif known.control == "file" and given.get(name) not in (None, *known.offer.names):
             raise UsageError(f"“{known.label}” takes a file that you send, not a name or a path.")
+    for name, known in fields_of(analysis).items():
         if known.offer.missing and given.get(name) is None:
             raise UsageError(f"Give “{known.label}”.")
     return given
@@ -248,7 +249,10 @@ def _run(desk: Desk, job: Job, progress: Progress, folder: Path) -> tuple[dict[s
     synthetic = options.is_example or bool(
         result.release and ledger.is_synthetic(ledger.release(result.release).deliveries)
     )
-    told = {"subject": result.id or analysis.name, "about": "own run" + ", with positions" * context.coordinates}
+    told: dict[str, Any] = {
+        "subject": result.id or analysis.name,
+        "about": "own run" + ", with positions" * context.coordinates,
+    }
     told |= {"analysis": analysis.name, "result": result.id, "title": result.title, "synthetic": synthetic}
     if not share:
         told |= {name: value for name, value in result.facts().items() if name not in ("id", "kind")}

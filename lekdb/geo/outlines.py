@@ -1,15 +1,20 @@
-"""Outlines of the contiguous US states (US Census Bureau, 1:10 million; good to about 2 km)."""
+"""Outlines of the contiguous US states, and of western counties (US Census Bureau, 1:10 million; good to about 2 km)."""
 
 import json
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, Literal
 
 import shapely
 
 
+def geojson(kind: Literal["states", "counties"]) -> bytes:
+    """Each feature has its `name` and its state's `code`."""
+    return files("lekdb.geo").joinpath(f"us_{kind}.geojson").read_bytes()
+
+
 def _features() -> list[dict[str, Any]]:
-    return json.loads(files("lekdb.geo").joinpath("us_states.geojson").read_bytes())["features"]
+    return json.loads(geojson("states"))["features"]
 
 
 @cache

@@ -15,11 +15,6 @@ router = APIRouter()
 _LOG_LINES, _CHANGES_SHOWN = 100, 50
 
 
-@router.get("/")
-def home(visit: UserPage) -> Response:
-    return go({"steward": "/uploads", "analyst": "/export"}.get(visit.viewer.role, "/overview"))
-
-
 @router.get("/overview")
 def overview(visit: InsiderPage, year: str = "") -> Response:
     return page(visit.request, "overview.html", **deliveries.overview(visit, whole_number(year, "The year")))

@@ -25,7 +25,8 @@ def states_of(run: Analysis) -> list[str]:
 def _standing(run: Analysis) -> tuple[Any, ...]:
     """Someone's look at a few years, or at the other model, must not take the place of the full run."""
     told = run.summary
-    return told["converged"], told["final_year"], -told["first_year"], told.get("model") != _PUBLISHED_MODEL
+    is_default = told.get("model", _PUBLISHED_MODEL) != _PUBLISHED_MODEL if run.kind == "trend" else "ranking" in told
+    return told["converged"], told["final_year"], -told["first_year"], is_default
 
 
 class Evidence:

@@ -72,6 +72,7 @@ def _attention(outlook: Outlook, leks: pd.DataFrame, states: Sequence[str], year
         "final_years": sorted({run.summary["final_year"] for run in usable.values()}),
         "not_run": [state for state in states if state not in runs],
         "not_converged": [state for state in runs if state not in usable],
+        "ranked": bool(usable) and all(run.summary.get("ranking", {}).get("converged") for run in usable.values()),
         "assessed": leks["assessed"].sum(),
         "events": {event: (listed["event"] == event).sum() for event in attention.EVENTS},
         "years": shown,

@@ -16,9 +16,10 @@ from lekdb.model.errors import UsageError
 from lekdb.model.frames import as_dicts, flags
 from lekdb.report.page import counted
 from lekdb.standard.sunrise import against_sunrise
+from lekdb.summary.attention import EVENTS, LOSS
 from lekdb.summary.outlook import Outlook
 
-REASONS = ("warning", "about to lose active status", "needs a second year", "watch", "long uncounted")
+REASONS = ("warning", "about to lose active status", "needs a second year", "watch", LOSS, "long uncounted")
 """In the order of the list."""
 UNCOUNTED_YEARS, UNCOUNTED_YEARS_IF_EMPTY = 3, 10
 """Springs without a count after which a lek is listed: one that was active lately, and any other."""
@@ -30,7 +31,7 @@ _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def _why(row: Mapping[str, Any], release: Release) -> str:
-    if row["reason"] in ("warning", "watch"):
+    if row["reason"] in EVENTS:
         return row["why"]
     rules, spring = release.rules.status, release.as_of + 1
     if row["reason"] == "long uncounted":
@@ -59,6 +60,7 @@ def ranked(outlook: Outlook, leks: pd.DataFrame, states: Collection[str]) -> pd.
         (status == "active") & (found["status_next"] != "active"),
         (status == "candidate") | (status == "pending_new") & one_short,
         found["event"] == "watch",
+        found["event"] == LOSS,
         release.as_of - found["last_counted"] >= np.where(lately, UNCOUNTED_YEARS, UNCOUNTED_YEARS_IF_EMPTY),
     ]
     grade = np.select([flags(condition) for condition in holds], range(len(REASONS)), -1)

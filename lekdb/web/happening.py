@@ -29,7 +29,7 @@ def _standing(desk: Desk, release: Release) -> dict[str, Row]:
             lek: trends.lek_sentence(row)
             for lek, row in zip(outlook.lek_trends.index, as_dicts(outlook.lek_trends), strict=True)
         }
-        rows = as_dicts(outlook.standing[["event", "why", "assessed"]])
+        rows = as_dicts(outlook.standing[["event", "why", "loss", "assessed"]])
         return {lek: row | {"trend": told.get(lek)} for lek, row in zip(outlook.standing.index, rows, strict=True)}
 
     return desk.service.answers.get((release.batch, len(desk.ledger.analyses), "standing"), make)

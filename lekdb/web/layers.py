@@ -36,7 +36,7 @@ def _schemes(leks: pd.DataFrame, as_of: int) -> dict[str, dict[str, Any]]:
             ["no trend", "unclear", "rising", "falling"],
             [_PALE, _GREY, _BLUE, _RED],
         ),
-        "warning": (event, ["not assessed", "none", *EVENTS[::-1]], [_PALE, _GREY, _ORANGE, _RED]),
+        "warning": (event, ["not assessed", "none", *EVENTS[::-1]], [_PALE, _GREY, _PINK, _ORANGE, _RED]),
         "gap": (since, gaps, [_BLUE, "#56b4e9", _ORANGE, _RED]),
     }
     return {

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from lekdb.model.documents import Release
 from lekdb.report.page import counted
 from lekdb.summary.season import ALL
-from lekdb.web import deliveries, uploads
+from lekdb.web import deliveries, jobs, proposals, routine, uploads
 from lekdb.web.access import INSIDERS, SENDERS, TEAM
 from lekdb.web.responses import url
 from lekdb.web.service import Desk
@@ -45,5 +45,12 @@ def for_user(desk: Desk, release: Release, state: str) -> list[dict[str, str]]:
                 (f"Finish sending your {upload['state']} files of {upload['at'][:10]}", f"/uploads/{upload['id']}")
             )
     found += _of_deliveries(desk, release, only) if role in INSIDERS else []
-    found += _of_releases(desk, release.species, only) if role in TEAM else []
+    if role in TEAM:
+        if proposed := sum(p["status"] == "open" and only in (None, p["state"]) for p in proposals.listed(desk)):
+            found.append((f"Approve or decline {counted(proposed, 'proposed correction')}", "/corrections"))
+        found += _of_releases(desk, release.species, only)
+    running = [job for job in jobs.unfinished(desk) if job.kind in jobs.LONG]
+    found += [(f"Follow your analysis: {job.doing}", f"/jobs/{job.id}") for job in running]
+    if role in TEAM and not running and routine.is_lacking(desk.ledger, release):
+        found.append((f"Run the clusters, trends and warnings of {release.name}", "/releases"))
     return [{"what": what, "where": where} for what, where in found]

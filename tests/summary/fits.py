@@ -55,8 +55,8 @@ def add_trend(db, states=None, first=2010, last=2015, converged=True, growth=GRO
     return _store(db, "trend", tables, states, summary, [f"Few counts: {ids}."], {"report.html": ids.encode()})
 
 
-def add_warnings(db, events, converged=True):
-    """Of leks with the same event, the later have lost more males."""
+def add_warnings(db, events, converged=True, chances=None, from_prior=()):
+    """Of leks with the same event, the later have lost more males. With `chances` by lek, it has a ranked list."""
     leks = db.dataset("leks")[["lek_id", "state"]]
     listed = leks.set_index("lek_id").loc[list(events)].reset_index().assign(level="lek", event=list(events.values()))
     listed = pd.concat([listed, pd.DataFrame([{"level": "neighborhood", "group": "border", "event": "watch"}])])
@@ -66,6 +66,12 @@ def add_warnings(db, events, converged=True):
         "lek_signals": leks.assign(year=2015, signal="none"),
         "events": leks.groupby("state").size().reset_index(name="assessed").assign(level="lek", year=2015),
     }
+    if chances:
+        tables["attention"]["from_prior"] = tables["attention"]["lek_id"].isin(from_prior)
+        ranking = leks.assign(level="lek", group=None, probability=leks["lek_id"].map(chances), reason="It is down.")
+        tables["ranking"] = ranking.assign(
+            listed=leks["lek_id"].isin(chances), converged=True, males_in_step=9, males_now=5
+        )
     summary = {"converged": converged, "first_year": 2010, "final_year": 2015}
     return _store(db, "warnings", tables, sorted(set(leks["state"])), summary)
 

@@ -112,6 +112,17 @@ def test_the_visit_list_is_ranked_by_reason(db):
     assert [lek["peaks"] for lek in attention["leks"][1:]] == [[40, None, None, 30, 0], [None, 9, None, None, 100]]
 
 
+def test_the_ranked_list_orders_warnings_and_adds_lasting_losses(db):
+    chances = {"WY:Falling": 0.9, "WY:Worse": 0.2, "WY:Holding": 0.999}
+    add_warnings(db, EVENTS, chances=chances, from_prior=["WY:Watched"])
+    summary = db.summary("WY")
+    expected = [("WY:Falling", "warning"), ("WY:Worse", "warning"), ("WY:Holding", "lasting loss")]
+    assert [(lek["lek_id"], lek["event"]) for lek in summary.facts["attention"]["leks"]] == expected
+    whys = summary.visits.set_index("lek_id")["why"]
+    assert whys["WY:Holding"] == "It is down. The chance of a lasting loss is over 99%."
+    assert "WY:Watched" not in whys
+
+
 def test_the_count_window_is_that_of_an_independent_sunrise(db):
     visit = db.summary("WY", coordinates=True, day="04-02").visits.iloc[0]
     days = pd.DatetimeIndex(["2016-04-02"], tz="America/Denver")

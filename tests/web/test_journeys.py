@@ -1,22 +1,28 @@
-"""From the first start to a download, in headless Chromium."""
+"""From an empty store to a state's answers, with the real models, in headless Chromium."""
 
 import re
-import shutil
 from pathlib import Path
+from xml.etree import ElementTree
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.helpers import write
+from tests.web.browser import DESKTOP, chromium, faults, faults_on_a_phone, map_is_drawn
 from tests.web.support import ODD_NAMES, PASSWORD, WY_SITES, counts_csv, serving, sites_csv
 
+FAILING = "<img src=x onerror=x>"
+MORE_SITES = {f"Draw {n}" if n else FAILING: (-110.4 + n * 0.3, 41.4 + n % 3 * 0.05) for n in range(12)}
 
-@pytest.fixture
-def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program) as browser:
-        expect.set_options(timeout=60_000)
-        yield browser
+
+def more_counts():
+    """Twelve years of steady leks, and of one that fails. Three counts are 999, which raises a question."""
+    lines = []
+    for n, name in enumerate(MORE_SITES):
+        for year in range(2004, 2016):
+            males = 40 + 3 * n + (year * 7 + n * 5) % 9 if n else round(120 * 0.4 ** max(year - 2011, 0))
+            males = 999 if year - 2005 == n and n in (1, 2, 3) else males
+            lines.append(f"{name},{year}-04-{10 + n},06:45,ground count,{males},,\n")
+    return "".join(lines)
 
 
 def press(page, name, role="button"):
@@ -49,8 +55,9 @@ def steward_delivers(page):
     expect(page.get_by_text("over the limit of 1 MB")).to_be_visible()
 
     counts = counts_csv(WY_SITES).replace("Males", "Strutting").replace("ground count,15,", "ground count,fifteen,")
+    counts += more_counts()
     page.get_by_label("Drop the counts").set_input_files(
-        [write("counts.csv", counts), write("sites.csv", sites_csv(WY_SITES))]
+        [write("counts.csv", counts), write("sites.csv", sites_csv(WY_SITES | MORE_SITES))]
     )
     press(page, "Send the files")
     expect(page.get_by_role("row", name="Strutting")).to_contain_text("11")
@@ -59,6 +66,7 @@ def steward_delivers(page):
     expect(page.get_by_role("alert")).to_contain_text("needs the id, the males")
     page.get_by_label("Strutting means").select_option("Males")
     press(page, "Check the data")
+    press(page, "Not counted")
     expect(page.get_by_text("1 error to look at")).to_be_visible()
     page.get_by_text("Counts that are not numbers").press("Enter")
     expect(page.get_by_role("cell", name="fifteen")).to_be_visible()
@@ -70,6 +78,9 @@ def steward_delivers(page):
     press(page, "Send the files")
     page.get_by_label("Strutting means").select_option("Males")
     press(page, "Check the data")
+    expect(page.locator(".asked")).to_contain_text("999")
+    press(page, "Not counted")
+    expect(page.locator(".asked")).to_have_count(0)
     press(page, "Full report, with figures", "link")
     expect(page.get_by_role("heading", name="Effort by year")).to_be_visible()
     page.go_back()
@@ -103,17 +114,68 @@ def reviewer_releases(page):
     page.get_by_label("Name").fill("r2015")
     press(page, "Cut a trial")
     press(page, "Publish r2015")
-    press(page, "Cancel")
+    expect(page.get_by_role("heading", level=1)).to_have_text("Wyoming, 2015", timeout=600_000)
+    press(page, "Releases", "link")
     press(page, "Releases", "link")
     page.get_by_role("row", name="r2015").get_by_role("link", name="report").press("Enter")
     expect(page.get_by_role("heading", name="Release r2015")).to_be_visible()
 
 
+def steward_reads(page):
+    press(page, "Home", "link")
+    expect(page.locator(".answer")).to_contain_text(re.compile(r"^Males on leks in Wyoming .* \(95% interval"))
+    expect(page.get_by_role("heading", level=2)).to_have_text(
+        [
+            "2015 against 2014",
+            "Leks that need attention",
+            "Status changes",
+            "How much was counted",
+            "Waiting for you",
+            "Next spring",
+        ]
+    )
+    expect(page.get_by_role("row", name=FAILING)).to_contain_text("120 48 19 8 3")
+    assert faults_on_a_phone(page) == []
+
+    press(page, f"WY:{FAILING}", "link")
+    expect(page.locator(".verdict")).to_contain_text(
+        re.compile(r"^Warning, .* from 2011 to 2015 it fell [3-6]\d% a year")
+    )
+    expect(page.locator(".chart polyline")).to_have_count(2)
+    assert faults_on_a_phone(page) == []
+
+    press(page, "Number 1 on the visit list for 2016", "link")
+    expect(page.get_by_role("row", name=FAILING)).to_contain_text(re.compile(r"06:\d\d and 08:\d\d"))
+    assert faults_on_a_phone(page) == []
+    with page.expect_download() as download:
+        press(page, "Download as GPX", "link")
+    assert ElementTree.parse(download.value.path()).findtext("{*}wpt/{*}name") == f"WY:{FAILING}"
+
+    press(page, "Map", "link")
+    map_is_drawn(page)
+    page.get_by_label("Colour by").select_option("Warning")
+    for label in ("none", "not assessed"):
+        page.get_by_label(label).press("Space")
+    expect(page.locator("#told")).to_have_text("Leks shown: 1 as points.")
+    with page.expect_response(re.compile("clusters.json")) as clusters:
+        page.get_by_label("Clusters").press("Space")
+    assert clusters.value.json()["features"]
+    page.get_by_label("Find a lek", exact=True).fill("onerror")
+    page.keyboard.press("Enter")
+    expect(page.locator("#popup a")).to_be_focused()
+    expect(page.locator("#popup")).to_contain_text(f"WY:{FAILING}")
+    expect(page.locator("#popup circle")).to_have_count(12)
+    expect(page.locator("img")).to_have_count(0)
+    assert faults(page) == []
+
+
 def analyst_exports(page):
-    expect(page.locator("#rows")).to_have_text("30")
+    expect(page.get_by_role("heading", level=1)).to_have_text("Wyoming, 2015")
+    press(page, "Export", "link")
+    expect(page.locator("#rows")).to_have_text("171")
     page.get_by_label("First year").fill("2014")
     page.keyboard.press("Tab")
-    expect(page.locator("#rows")).to_have_text("10")
+    expect(page.locator("#rows")).to_have_text("34")
     expect(page.locator("#command")).to_contain_text(
         "lekdb export trend -o trend.csv --release r2015 --state WY --years 2014:"
     )
@@ -121,12 +183,11 @@ def analyst_exports(page):
     with page.expect_download(timeout=60_000) as download:
         page.get_by_role("link", name="Download trend.csv").press("Enter")
     lines = Path(download.value.path()).read_text(encoding="utf-8").splitlines()
-    assert len(lines) == 11
+    assert len(lines) == 35
     assert "WY:<b>x</b>,WY,<b>x</b>,active,2015,54,2015-04-15,1" in lines
 
     press(page, "Map", "link")
-    expect(page.locator("svg rect")).to_have_count(5)
-    expect(page.locator("svg circle")).to_have_count(0)
+    expect(page.locator("#told")).to_have_text("Leks shown: 17 in 17 grid cells.")
     press(page, "Leks", "link")
     page.get_by_label("Id or name").fill(ODD_NAMES[0])
     press(page, "Search")
@@ -138,12 +199,12 @@ def analyst_exports(page):
     expect(page.locator(".card")).to_contain_text("Changed by C1")
 
 
-def test_the_three_journeys(browser, tmp_path):
-    with serving(tmp_path / "new.sqlite", "--max-upload-mb", "1") as server:
-        strays = []
+def test_from_an_empty_store_to_a_states_answers(tmp_path):
+    with serving(tmp_path / "new.sqlite", "--max-upload-mb", "1") as server, chromium() as browser:
+        strays, pages = [], {}
 
         def visit(address):
-            page = browser.new_page()
+            page = browser.new_page(viewport=DESKTOP)
             page.set_default_timeout(60_000)
             page.on("request", lambda r: r.url.startswith((server.url, "data:")) or strays.append(r.url))
             page.on("pageerror", lambda error: strays.append(error))
@@ -166,6 +227,8 @@ def test_the_three_journeys(browser, tmp_path):
             page = visit(invite(admin, *user))
             choose_password(page)
             journey(page)
+            pages[journey] = page
+        steward_reads(pages[steward_delivers])
         press(admin, "Log", "link")
-        expect(admin.get_by_role("row", name="demo analyst download")).to_contain_text("trend.csv: 10 rows")
+        expect(admin.get_by_role("row", name="demo analyst download")).to_contain_text("trend.csv: 34 rows")
         assert strays == []

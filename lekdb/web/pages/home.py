@@ -23,7 +23,8 @@ def start(visit: UserPage) -> Response:
     if not visit.releases():
         if visit.viewer.role == "analyst":
             return no_release(visit)
-        return go("/uploads" if visit.viewer.role == "steward" else "/overview")
+        sends = visit.viewer.role == "steward" or (visit.viewer.role == "admin" and not visit.ledger.deliveries)
+        return go("/uploads" if sends else "/overview")
     own = states.chosen(visit, visit.release(None), ALL)
     return go(f"/states/{ALL if own[1:] else own[0]}")
 

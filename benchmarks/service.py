@@ -1,4 +1,4 @@
-"""Latency of pages and API reads with 20 users on loopback, at range-wide size, alone and during uploads.
+"""Latency of pages and API reads with 20 users on loopback, at range-wide size, alone, during uploads and a fit.
 
     python benchmarks/service.py [FOLDER]
 
@@ -37,13 +37,15 @@ KINDS = [
 
 
 def build(folder: Path) -> None:
-    """Last year's deliveries, released; and this year's files, to upload."""
+    """Last year's deliveries, released and analysed; and this year's files, to upload."""
     world = simulate("range-wide")
     write_deliveries(world, folder / "this year", year=world.final_year, faults=False)
     with lekdb.Database(folder / "building.sqlite") as database:
         for sent in write_deliveries(world, folder / "last year", year=world.final_year - 1, faults=False):
             database.ingest(sent.state, sent.files, crs=sent.crs, accept=True)
         database.release("synthetic")
+        for analyse in (database.cluster, database.trend, database.warnings):
+            analyse()
         for number, (role, states, coordinates) in enumerate(KINDS):
             database.add_user(f"user {number}", role, states=states, coordinates=coordinates, password=PASSWORD)
     (folder / "building.sqlite").rename(folder / "range-wide.sqlite")
@@ -71,6 +73,12 @@ def requests_of(client: httpx.Client, role: str, leks: list[str]) -> dict:
         | {f"/api/v1{path}": make for path, make in routes.items()}
         | {
             "/map": lambda r: r.choice(["", "?state=WY", "?status=active"]),
+            "/map/": lambda r: r.choice(["leks.json", "leks.json?state=WY", "clusters.json"]),
+            "/map/popup": lambda r: f"?id={quote(r.choice(leks))}",
+            "/states/": lambda r: r.choice(["all", "WY"]),
+            "/states/WY/visits": lambda r: f"?offset={r.randrange(3) * 100}",
+            "/api/v1/states/WY/summary": lambda r: "",
+            "/results": lambda r: r.choice(["", "/trend-1", "/warnings-1"]),
             "/export": lambda r: f"?dataset={r.choice(['trend', 'observations'])}&first={r.randrange(1960, 2020)}",
             "/api/v1/exports/preview": lambda r: f"?dataset=warning&years={r.randrange(1960, 2020)}:",
         }
@@ -112,6 +120,20 @@ def keep_uploading(client: httpx.Client, files: list[Path]) -> int:
             time.sleep(0.25)
         uploads += 1
     return uploads
+
+
+def fit_for_a_while(client: httpx.Client, measured: Callable[[], bool]) -> bool:
+    """Start the range's trend, and measure while it is being fitted."""
+    job = f"/api/v1/jobs/{client.post('/api/v1/analyses/trend', json={}).raise_for_status().json()['id']}"
+    while (told := client.get(job).json())["doing"].startswith(("Waiting", "Starting", "Reading")):
+        assert told["status"] in ("queued", "running"), told
+        time.sleep(0.25)
+    met = measured()
+    after = client.get(job).json()
+    assert after["status"] == "running", after
+    print(f"The trend went from {told['doing']!r} to {after['doing']!r}")
+    client.post(f"{job}/cancel").raise_for_status()
+    return met
 
 
 def for_seconds(seconds: float) -> Callable[[], bool]:
@@ -156,7 +178,7 @@ def main(folder: Path, scratch: Path) -> bool:
                 own = leks if states in (None, "all") else leks[leks["state"].isin(states.split(","))]
                 own = own[[lek.startswith(state) for lek, state in zip(own["lek_id"], own["state"], strict=True)]]
                 users.append((client, requests_of(client, role, own["lek_id"].tolist())))
-            first = [browse(*user, 0, for_seconds(2)) for user in users]
+            first = [browse(*user, 0, for_seconds(5)) for user in users]
             print(f"Slowest request while the caches filled: {max(ms for some in first for _, ms in some):.0f} ms")
             print(f"A busy process gets {free_share():.0%} of a core.")
             met = measure("Reading only", users, 100, for_seconds(SECONDS))
@@ -168,7 +190,9 @@ def main(folder: Path, scratch: Path) -> bool:
             print(
                 f"Uploads inspected, checked and submitted: {uploading.result()} in {time.perf_counter() - start:.0f} s"
             )
-            return met
+            return met & fit_for_a_while(
+                users[0][0], lambda: measure("While a trend is fitted", users, 300, for_seconds(2 * SECONDS))
+            )
         finally:
             server.terminate()
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from lekdb.model.documents import Release
 from lekdb.report.page import counted
 from lekdb.summary.season import ALL
-from lekdb.web import deliveries, uploads
+from lekdb.web import deliveries, proposals, uploads
 from lekdb.web.access import INSIDERS, SENDERS, TEAM
 from lekdb.web.responses import url
 from lekdb.web.service import Desk
@@ -45,5 +45,8 @@ def for_user(desk: Desk, release: Release, state: str) -> list[dict[str, str]]:
                 (f"Finish sending your {upload['state']} files of {upload['at'][:10]}", f"/uploads/{upload['id']}")
             )
     found += _of_deliveries(desk, release, only) if role in INSIDERS else []
+    proposed = [p for p in proposals.listed(desk) if p["status"] == "open"] if role in TEAM else []
+    if count := sum(only in (None, proposal["state"]) for proposal in proposed):
+        found.append((f"Approve or decline {counted(count, 'proposed correction')}", "/corrections"))
     found += _of_releases(desk, release.species, only) if role in TEAM else []
     return [{"what": what, "where": where} for what, where in found]

@@ -86,6 +86,7 @@ def test_a_proposal_changes_nothing_until_a_reviewer_approves_it(site):
     name = site.after(steward, steward.post(f"{API}/proposals", json=FIX))["result"]["proposal"]
     assert len(site.db.corrections()) == 1
     assert "&lt;i&gt;Swapped" in reviewer.get("/corrections").text
+    assert "1 proposed correction" in reviewer.get("/states/WY").text
     assert other.get(f"{API}/proposals").json() == []
     assert other.post(f"{API}/proposals/{name}/decline", json={}).status_code == 404
     assert site.client("steward").post(f"{API}/proposals/{name}/decline", json={"text": "x"}).status_code == 403

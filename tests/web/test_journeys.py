@@ -67,7 +67,7 @@ def steward_delivers(page):
     page.get_by_label("Strutting means").select_option("Males")
     press(page, "Check the data")
     press(page, "Not counted")
-    expect(page.get_by_text("1 error to look at")).to_be_visible()
+    expect(page.get_by_text("Look first: 1 error")).to_be_visible()
     page.get_by_text("Counts that are not numbers").press("Enter")
     expect(page.get_by_role("cell", name="fifteen")).to_be_visible()
 

@@ -1,24 +1,17 @@
 """Windows shells leave `~` and `*` to the program. Only the names of files are expanded, never a reason or an id."""
 
 import glob
-import inspect
 import os
-from pathlib import Path
-from typing import Any, get_args
+import re
+from typing import Any
 
-# Typed as text, since each may also be a URI or the name of a rule set.
-_ALSO_FILES = ("db", "rules")
-
-
-def _holds_path(annotation: Any) -> bool:
-    return annotation is Path or any(map(_holds_path, get_args(annotation)))
+# How the help marks a value that names a file or folder.
+_FILES = re.compile("FILE|DIR|PATH|TOML|HTML|TABLE|RASTER|POLYGONS|LINES|PARAMETERS")
 
 
-def _names(command: Any, parameter: Any, text: str) -> list[str]:
-    declared = inspect.signature(command.callback).parameters.get(parameter.name) if command.callback else None
-    is_file = parameter.name in _ALSO_FILES or (declared and _holds_path(declared.annotation))
+def _names(parameter: Any, text: str) -> list[str]:
     # The functions of `os.path` take any text, where those of `Path` refuse some.
-    if not is_file or "://" in text or os.path.lexists(text):
+    if not _FILES.search(parameter.metavar or "") or "://" in text or os.path.lexists(text):
         return [text]
     text = os.path.expandvars(os.path.expanduser(text))  # noqa: PTH111
     return (sorted(glob.glob(text, recursive=True)) if parameter.nargs == -1 else []) or [text]  # noqa: PTH207
@@ -35,10 +28,10 @@ def expanded(command: Any, arguments: list[str]) -> list[str]:
             done.append(argument)
         elif option and not option.is_flag:
             values = [value] if equals else [each for _, each in zip(range(option.nargs), rest, strict=False)]
-            done += [name, *(text for each in values for text in _names(command, option, each))]
+            done += [name, *(text for each in values for text in _names(option, each))]
         elif argument.startswith("-") or not places:
             done.append(argument)
         else:
-            done += _names(command, places[min(position, len(places) - 1)], argument)
+            done += _names(places[min(position, len(places) - 1)], argument)
             position += 1
     return done

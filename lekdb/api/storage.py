@@ -1,4 +1,4 @@
-"""Keeping the store safe: backup, restore and verify."""
+"""Keeping the store safe: backup, restore, verify and clean."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from lekdb.api.connection import Connection
+from lekdb.api.connection import Connection, who
 from lekdb.files.settings import PathLike
 from lekdb.files.writers.atomic import replacing
 from lekdb.model.errors import UsageError
@@ -14,6 +14,7 @@ from lekdb.model.errors import UsageError
 if TYPE_CHECKING:
     from lekdb.store.backup import Backup
     from lekdb.store.integrity import Verified
+    from lekdb.store.leftovers import Cleaned
 
 
 class Storage(Connection):
@@ -50,3 +51,12 @@ class Storage(Connection):
         self._refuse_if_empty()
         refuse_if_restoring(self._store)
         return verify(self._store, self._progress)
+
+    def clean(self, *, older_than_hours: float = 1, by: str | None = None) -> Cleaned:
+        """Remove what killed operations left behind. Safe while others work."""
+        from lekdb.store.leftovers import clean
+
+        if not older_than_hours >= 0:
+            raise UsageError(f"An age of {older_than_hours} hours cannot be used. Give 0 or more.")
+        self._refuse_if_empty()
+        return clean(self._store, who(by), older_than_hours * 3600)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from lekdb.cli.options import AsJson, Db, db_option, opened, wants_json
+from lekdb.cli.options import AsJson, By, Db, db_option, opened, option, wants_json
 from lekdb.cli.output import show
 from lekdb.model.errors import UsageError
 
@@ -54,10 +54,25 @@ def verify(context: typer.Context, db: Db = None, as_json: AsJson = False) -> No
     with opened(context, db) as database:
         found = database.verify()
     verdict = "The store is DAMAGED. Restore a backup into a new store." if found.problems else "The store is whole."
-    unused = [f"Unused batches, from killed or running operations: {found.unused_batches}."] * bool(
-        found.unused_batches
-    )
+    left = f"Unused batches, from killed or running operations: {found.unused_batches}. `lekdb clean` removes them."
+    unused = [left] * bool(found.unused_batches)
     lines = [*found.problems, f"Checked {found.documents:,} documents and {found.files:,} files.", *unused, verdict]
     show(found, wants_json(context, as_json), lambda: lines)
     if found.problems:
         raise typer.Exit(1)
+
+
+@commands.command()
+def clean(
+    context: typer.Context,
+    older_than: Annotated[float, option("HOURS", "Leave younger work alone. Default: 1.")] = 1,
+    by: By = None,
+    db: Db = None,
+    as_json: AsJson = False,
+) -> None:
+    """Remove what killed operations left behind. Safe while others work."""
+    with opened(context, db) as database:
+        done = database.clean(older_than_hours=older_than, by=by)
+    lines = [f"Removed what unfinished operations left behind: {done.removed}."]
+    lines += [f"Left alone, since they may still be running: {done.too_young}."] * bool(done.too_young)
+    show(done, wants_json(context, as_json), lambda: lines)

@@ -276,11 +276,13 @@ class Event(Model):
         "publish",
         "retire",
         "analyse",
+        "clean",
     ]
     subject: str
     reason: str = ""
     details: dict[str, Any] = Field(
-        default_factory=dict, description="answer: each question's answer. acknowledge: the `kinds` of finding."
+        default_factory=dict,
+        description="answer: each question's answer. acknowledge: the `kinds` of finding. clean: the `batches`.",
     )
     batch: str | None = Field(None, description="The batch that this event commits.")
     checksums: dict[str, str] = Field(default_factory=dict, description="SHA-256 of that batch, by collection.")

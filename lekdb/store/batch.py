@@ -3,6 +3,7 @@
 import hashlib
 import io
 import secrets
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -23,11 +24,21 @@ _CHUNK_BYTES = 4 * 2**20
 class Batch:
     """A new batch, or with `token` one that is already stored."""
 
-    def __init__(self, store: Store, token: str | None = None) -> None:
+    def __init__(self, store: Store, token: str | None = None, *, for_journal: bool = False) -> None:
         self.store = store
-        self.token = token or secrets.token_hex(8)
+        self.token = token or f"{secrets.token_hex(8)}-{'j' if for_journal else 's'}{int(time.time())}"
         self._digests: dict[str, Any] = {}
         self._files: set[str] = set()
+
+    @property
+    def begun(self) -> int:
+        """In seconds since 1970. The tokens of format 1 do not say, and count as long ago."""
+        return int(self.token.partition("-")[2][1:] or 0)
+
+    @property
+    def is_for_journal(self) -> bool:
+        """Else a document of the service names it."""
+        return "-j" in self.token
 
     def write(self, collection: str, documents: Iterable[Doc], name: str = "") -> None:
         """Store documents, to be read back in the same order."""

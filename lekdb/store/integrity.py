@@ -15,6 +15,7 @@ from lekdb.model.progress import Progress
 from lekdb.store.base import Store
 from lekdb.store.batch import Batch
 from lekdb.store.journal import entry_checksum
+from lekdb.store.leftovers import held_by_service, written
 
 _MANIFESTS = ("deliveries", "releases", "corrections", "analyses")
 
@@ -28,7 +29,7 @@ class Verified:
     problems: list[str] = field(default_factory=list)
     """Empty if the store is whole."""
     unused_batches: int = 0
-    """Left by operations that were killed, or are running now. They do no harm."""
+    """Left by operations that were killed, or are running now. They do no harm, and `clean` removes them."""
 
 
 def _files_in(value: Any) -> Iterator[StoredFile]:
@@ -82,17 +83,16 @@ def verify(store: Store, progress: Progress) -> Verified:
     for number, event in enumerate(events):
         progress(f"Checking {event.subject}", number / len(events))
         _check_batch(Batch(store, event.batch), event.subject, event.checksums, found)
-    written = set()
-    for collection in store.collections():
-        if collection in _MANIFESTS or collection == "sites":
-            written |= {name.partition("/")[0] for name in store.ids(collection)}
-        elif collection in SERVICE_COLLECTIONS:
-            for document in store.find(collection):
-                found.documents += 1
-                name = document.pop("_id", None)
-                try:
-                    SERVICE_COLLECTIONS[collection].model_validate(document)
-                except ValidationError:
-                    found.problems.append(f"The document {name!r} in {collection} is damaged.")
-    found.unused_batches = len(written - {event.batch for event in events})
+    damaged = []
+    for collection, model in SERVICE_COLLECTIONS.items():
+        for document in store.find(collection):
+            found.documents += 1
+            name = document.pop("_id", None)
+            try:
+                model.model_validate(document)
+            except ValidationError:
+                damaged.append(f"The document {name!r} in {collection} is damaged.")
+    found.problems += damaged
+    if not damaged:
+        found.unused_batches = len(written(store) - {event.batch for event in events} - held_by_service(store))
     return found

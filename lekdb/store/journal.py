@@ -47,6 +47,8 @@ class Ledger:
     standing: dict[str, ReleaseStatus] = field(default_factory=dict)
     """Of each release, in the order in which that last changed."""
     analyses: dict[str, Analysis] = field(default_factory=dict)
+    given_up: set[str] = field(default_factory=set)
+    """Batches that a clean-up has claimed. They can never be committed."""
     _in_use: list[str] = field(default_factory=list)
     _replaced_by: dict[str, list[str]] = field(default_factory=dict)
 
@@ -189,6 +191,8 @@ def read_ledger(store: Store) -> Ledger:
                 ledger.standing[name] = _STANDING_AFTER[event.action]
             elif event.action == "analyse":
                 ledger.analyses[name] = analyses[batch].model_copy(update={"id": name})
+            elif event.action == "clean":
+                ledger.given_up.update(event.details["batches"])
         except KeyError:
             raise StoreError(f"{name} is missing from the store {store.name}. Restore a backup.") from None
     return ledger
@@ -198,7 +202,7 @@ class Transaction:
     """A batch and its commit."""
 
     def __init__(self, store: Store, by: str) -> None:
-        self.batch = Batch(store)
+        self.batch = Batch(store, for_journal=True)
         self.by = by
         self.may_be_committed = False
 
@@ -206,6 +210,8 @@ class Transaction:
         """Record the events that `decide` chooses in view of the latest state. It may be asked again."""
         store = self.batch.store
         while events := decide(ledger := read_ledger(store)):
+            if self.batch.token in ledger.given_up:
+                raise StoreError("A clean-up took this work for abandoned, and nothing was stored. Run it again.")
             now = dt.datetime.now(dt.UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
             number = ledger.entries[-1].number + 1 if ledger.entries else 1
             sealed = [e.model_copy(update={"checksums": self.batch.checksums()}) if e.batch else e for e in events]

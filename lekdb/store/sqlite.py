@@ -6,7 +6,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from itertools import islice
 from pathlib import Path, PurePath
 
@@ -20,6 +20,7 @@ APPLICATION_ID = int.from_bytes(b"LEKD")
 _WAIT_FOR_LOCK_S = 120
 # Other writers get their turn between transactions.
 _DOCUMENTS_PER_TRANSACTION = 5000
+_LOG_BYTES = 4 * 2**20
 _ONE = "collection = ? AND id = ?"
 # Held here too, so that any store can be restored into MongoDB.
 _MONGODB_DOCUMENT_BYTES = 16 * 2**20
@@ -64,6 +65,8 @@ class SqliteStore(Store):
             connection.execute("PRAGMA synchronous = FULL")
             # On macOS a plain fsync does not reach the disk.
             connection.execute("PRAGMA fullfsync = ON")
+            connection.execute("PRAGMA wal_autocheckpoint = 0")
+            connection.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
             yield connection
 
     @contextmanager
@@ -104,6 +107,20 @@ class SqliteStore(Store):
                 connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             yield connection
             connection.execute("COMMIT")
+            # The write is safe by now, whatever becomes of this.
+            with suppress(OSError, StoreError, sqlite3.Error):
+                if Path(f"{self.path}-wal").stat().st_size > _LOG_BYTES:
+                    self._checkpoint(connection)
+
+    def _checkpoint(self, connection: sqlite3.Connection) -> None:
+        """Before SQLite 3.51.3, a commit at the start of a checkpoint can corrupt the file (the WAL-reset bug).
+
+        So automatic checkpoints are off, and ours hold the write lock. That of the last connection to close does too.
+        """
+        connection.execute("BEGIN IMMEDIATE")
+        with self._connection() as other:
+            other.execute("PRAGMA wal_checkpoint(PASSIVE)")
+        connection.execute("ROLLBACK")
 
     def insert(self, collection: str, documents: Iterable[Doc]) -> None:
         rows = ((collection, document["_id"], _encoded(document)) for document in documents)

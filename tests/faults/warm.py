@@ -1,5 +1,6 @@
 """Imported once by the fork server, so that no child waits for the libraries."""
 
+import lekdb.analyses.cluster.run
 import lekdb.database
 import lekdb.deliveries.intake
 import lekdb.releases.cut

@@ -28,7 +28,15 @@ def files(number, sites=3):
 def perform(db, operation, subject, sites=3):
     if operation == "ingest":
         return db.ingest("WY", files(subject, sites), accept=True).delivery.id
-    return db.accept(subject) if operation == "accept" else db.release(subject, keep_unlocated=True).name
+    if operation == "release":
+        return db.release(subject, keep_unlocated=True).name
+    if operation == "analyse":
+        return db.cluster(groups=subject)
+    if operation == "clean":
+        return db.clean(older_than_hours=0)
+    if operation == "comment":
+        return db.comment(subject, "The first write upgrades the store.")
+    return getattr(db, operation)(subject)
 
 
 def logged(operation):
@@ -45,7 +53,7 @@ def signalling(location, operation, subject, pipe):
             pipe.send("writing")
 
     with lekdb.Database(location, progress=begin) as db:
-        if operation == "accept":
+        if operation not in ("ingest", "release", "analyse"):
             begin()
         perform(db, operation, subject)
     pipe.send(time.perf_counter() - started[-1])

@@ -11,7 +11,7 @@ from pydantic_core import to_json
 
 from lekdb.model.errors import UsageError
 from lekdb.model.frames import as_dicts
-from lekdb.web import deliveries, exports, jobs, leks, mapping, results, uploads, users
+from lekdb.web import columns, deliveries, exports, jobs, leks, results, uploads, users
 from lekdb.web.responses import attachment
 from lekdb.web.service import Given
 from lekdb.web.visits import AdminCall, InsiderCall, SenderCall, TeamCall, UserCall
@@ -94,7 +94,7 @@ def read_upload(visit: SenderCall, upload: str) -> Json:
 
 
 @router.post("/uploads/{upload}/mapping", status_code=202)
-def confirm_mapping(visit: SenderCall, upload: str, answers: mapping.Answers) -> Json:
+def confirm_mapping(visit: SenderCall, upload: str, answers: columns.Answers) -> Json:
     """Confirm the mapping with `{}`, or change it. The files are then checked; nothing is delivered yet."""
     return uploads.described(visit, uploads.confirm(visit, uploads.find(visit, upload), answers))
 

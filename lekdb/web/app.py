@@ -15,10 +15,10 @@ from lekdb.accounts.credentials import Throttled
 from lekdb.model.errors import DataError, LekdbError, StoreError
 from lekdb.web import api, states_api, work_api
 from lekdb.web.access import Missing, NotSignedIn, Refused
+from lekdb.web.messages import OUR_FAULT, for_users
 from lekdb.web.pages import account, analyses, data, findings, home, review, uploads, users
 from lekdb.web.responses import go, page
 from lekdb.web.service import Service
-from lekdb.web.wording import OUR_FAULT, for_users
 
 _log = logging.getLogger("lekdb.service")
 _STATUS = {NotSignedIn: 401, Refused: 403, Missing: 404, DataError: 409, Throttled: 429, StoreError: 503}

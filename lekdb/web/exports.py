@@ -27,8 +27,8 @@ from lekdb.releases.losses import why_empty
 from lekdb.web import jobs
 from lekdb.web.access import Refused
 from lekdb.web.catalogue import catalogue_of, shelf_of
+from lekdb.web.messages import in_page_words
 from lekdb.web.service import Desk, Given
-from lekdb.web.wording import in_page_words
 
 # Each of these gives a position away.
 _EXACT_ONLY = (*POSITION, "minutes_after_sunrise", "span_m")

@@ -10,7 +10,7 @@ from lekdb.model.vocabulary import LeftOut
 from lekdb.releases import reasons
 from lekdb.releases.reasons import Row
 from lekdb.store.listings import in_words
-from lekdb.web import happening
+from lekdb.web import condition
 from lekdb.web.access import INSIDERS, Missing
 from lekdb.web.catalogue import catalogue_of, shelf_of
 from lekdb.web.privacy import may_see_correction
@@ -52,7 +52,7 @@ def _left_out(desk: Desk, release: Release, key: str) -> dict[str, Any]:
         "name": site.sites[0]["name"],
         "left_out": reasons.status_reason(site),
         "remedy": _NO_POSITION if any(row["left_out"] == LeftOut.UNLOCATED for row in site.records) else None,
-        "visit": happening.visit_of(desk, release, state, key),
+        "visit": condition.visit_of(desk, release, state, key),
         "records": [_picked(row, [*_OF_A_RECORD, "left_out"]) for row in site.records],
     }
 
@@ -66,7 +66,7 @@ def glance(desk: Desk, release: Release, lek_id: str) -> dict[str, Any]:
     years = catalogue_of(desk.service, desk.ledger, release).years(number)
     return lek | {
         "years": [_picked(year, ["year", "males", "status_peak"]) for year in years],
-        "happening": happening.at_lek(desk, release, lek["state"], years[0]["lek_id"], lek_id),
+        "happening": condition.at_lek(desk, release, lek["state"], years[0]["lek_id"], lek_id),
     }
 
 
@@ -103,7 +103,7 @@ def story(desk: Desk, release: Release, lek_id: str, year: int | None) -> dict[s
     return shelf.rows([shelf.leks.index.get_loc(number)], _LISTED)[0] | {
         "release": release.name,
         "exact": exact,
-        "happening": happening.at_lek(desk, release, main["state"], main["lek_id"], lek_id),
+        "happening": condition.at_lek(desk, release, main["state"], main["lek_id"], lek_id),
         "status_reason": reasons.status_reason(lek),
         "sites": [_picked(s, _OF_A_SITE + position) | {"why": w} for s, w in zip(sites, why, strict=True)],
         "years": years,

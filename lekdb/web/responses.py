@@ -16,10 +16,10 @@ from lekdb.model.errors import DataError, UsageError, place
 from lekdb.model.vocabulary import STATUSES
 from lekdb.report.charts import trend_chart, year_chart
 from lekdb.report.page import counted, number
+from lekdb.web.messages import for_users, in_page_words
 from lekdb.web.privacy import cell_name
 from lekdb.web.service import Download
 from lekdb.web.visits import COOKIE, Form, browser_secret, csrf_token
-from lekdb.web.wording import for_users, in_page_words
 
 # A stored report may run nothing, load nothing, and has an origin of its own.
 _REPORT_POLICY = "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'none'"

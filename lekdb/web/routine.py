@@ -12,8 +12,8 @@ from lekdb.model.progress import Progress
 from lekdb.store.journal import Ledger
 from lekdb.web import jobs, runs
 from lekdb.web.fields import fields_of
+from lekdb.web.messages import for_users, in_form_words
 from lekdb.web.service import Desk
-from lekdb.web.wording import for_users, in_form_words
 
 
 def _stored(ledger: Ledger, kind: str, release: Release) -> str | None:

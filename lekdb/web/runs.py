@@ -30,9 +30,9 @@ from lekdb.web import jobs
 from lekdb.web.access import TEAM, Missing, Refused, Viewer
 from lekdb.web.excerpt import excerpt
 from lekdb.web.fields import OptionField, fields_of
+from lekdb.web.messages import in_form_words
 from lekdb.web.service import Desk
 from lekdb.web.uploads import MOST_FILES, named
-from lekdb.web.wording import in_form_words
 
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".sbn", ".sbx", ".qix", ".xml", ".tfw", ".msk", ".ovr")
 _NO_POSITIONS = "the permission to see exact positions. Ask an admin for it, or a reviewer to run this."

@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Response
 
-from lekdb.web import api, states, waiting
+from lekdb.web import agenda, api, states
 from lekdb.web.responses import attachment
 from lekdb.web.visits import UserCall
 
@@ -13,7 +13,7 @@ router = APIRouter(prefix=api.PREFIX, route_class=api.router.route_class)
 def read_summary(visit: UserCall, state: str, release: str = "") -> api.Json:
     """What the state's home page shows. The state `all` is all of yours, and lists each under `states`."""
     chosen = visit.release(release)
-    return states.facts(visit, chosen, state) | {"waiting": waiting.for_user(visit, chosen, state)}
+    return states.facts(visit, chosen, state) | {"waiting": agenda.for_user(visit, chosen, state)}
 
 
 @router.get("/states/{state}/visits.csv")

@@ -17,7 +17,7 @@ from lekdb.model.rules import RuleSet
 from lekdb.releases import report as reporting
 from lekdb.releases.rules import load_rules
 from lekdb.store.contents import read_findings
-from lekdb.web import comparison, deliveries, exports, late_counts, mapping, proposals, routine, runs, uploads
+from lekdb.web import columns, comparison, deliveries, exports, late_counts, proposals, routine, runs, uploads
 from lekdb.web.privacy import may_compare
 from lekdb.web.service import Desk
 
@@ -28,7 +28,7 @@ def _inspect(desk: Desk, job: Job, progress: Progress) -> Outcome:
     upload = Upload(**job.arguments["upload"])
     progress("Looking at the columns", 0.3)
     adapter = load_adapter(upload.state, uploads.adapter_of(upload))
-    return {"tables": mapping.questions(uploads.files_of(desk.store, upload), adapter)}, {}
+    return {"tables": columns.questions(uploads.files_of(desk.store, upload), adapter)}, {}
 
 
 def _check(desk: Desk, job: Job, progress: Progress) -> Outcome:

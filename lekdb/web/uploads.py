@@ -18,7 +18,7 @@ from lekdb.model.errors import UsageError
 from lekdb.store.base import Store
 from lekdb.store.batch import Batch
 from lekdb.store.mutable import add, change, every, fetch, now, remove, replace
-from lekdb.web import deliveries, jobs, mapping
+from lekdb.web import columns, deliveries, jobs
 from lekdb.web.access import Missing, Refused
 from lekdb.web.privacy import visible_findings
 from lekdb.web.service import Desk, Download
@@ -184,10 +184,10 @@ def _advance(desk: Desk, upload: Upload, **changes: Any) -> Upload:
     return changed
 
 
-def confirm(desk: Desk, upload: Upload, answers: mapping.Answers) -> Upload:
+def confirm(desk: Desk, upload: Upload, answers: columns.Answers) -> Upload:
     """Settle the mapping and start the dry run."""
     job = _at_stage(desk, upload, "mapping", *["failed"] * (answers.adapter is not None))
-    adapter = mapping.answered(upload.state, adapter_of(upload), job.result.get("tables", []), answers)
+    adapter = columns.answered(upload.state, adapter_of(upload), job.result.get("tables", []), answers)
     return _advance(desk, upload, step="check", adapter=adapter.name, adapter_toml=adapter.toml, answers={})
 
 

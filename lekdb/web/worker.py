@@ -20,8 +20,8 @@ from lekdb.store.batch import Batch
 from lekdb.store.mutable import every, fetch, now
 from lekdb.web import jobs, uploads
 from lekdb.web.access import Refused, Viewer
+from lekdb.web.messages import OUR_FAULT, for_users
 from lekdb.web.service import Desk, Service
-from lekdb.web.wording import OUR_FAULT, for_users
 
 _log = logging.getLogger("lekdb.worker")
 _POLL_S, _BEAT_S, _SWEEP_S = 0.25, 1.0, 3600

@@ -19,7 +19,7 @@ from tests.web.support import PASSWORD, http_client, serving, settled
 
 STATES, RELEASED = ("WY", "UT"), 2021
 USERS = {"steward": ("WY", "WY"), "reviewer": (None, "all"), "analyst": ("WY", None), "admin": (None, None)}
-HEIGHTS = {"home": 1130, "visits": 640, "lek": 620, "map": 860, "delivery": 800, "mapping": 800}
+HEIGHTS = {"home": 1130, "visits": 640, "lek": 620, "map": 860, "delivery": 800, "columns": 800}
 """Of the docs' pictures."""
 
 
@@ -56,7 +56,7 @@ def addresses(db, server, folder):
             "site": f"/lek?id={site}",
             "map": "/map?colour=trend",
             "popup": f"/map?colour=warning&lek={lek}",
-            "mapping": f"/uploads/{upload}",
+            "columns": f"/uploads/{upload}",
             "result": "/results/trend-1",
         },
         "analyst": {"cells": "/map", "coarse-visits": "/states/WY/visits", "warnings": "/results/warnings-1"},

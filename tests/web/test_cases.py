@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 
 from lekdb.model.kinds import KINDS
-from lekdb.web.wording import in_page_words
+from lekdb.web.messages import in_page_words
 from tests.helpers import rows, write
 from tests.web.support import API, PRIVATE, WY_SITES, counts_csv, post, sites_csv
 

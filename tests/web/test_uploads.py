@@ -10,7 +10,7 @@ from lekdb.deliveries.adapters import built_in_files, load_adapter
 from lekdb.deliveries.crosswalk.engine import crosswalk
 from lekdb.demo.states import simulate, write_deliveries
 from lekdb.files.readers import load_files
-from lekdb.web import mapping
+from lekdb.web import columns
 from tests.helpers import rows
 from tests.web.support import API, Site, add_users, wy_files
 
@@ -136,8 +136,8 @@ def test_a_mapping_that_cannot_be_obeyed_is_refused(site, answers, words):
 def test_every_synthetic_layout_reads_the_same_once_the_form_has_rewritten_its_adapter(tmp_path):
     for sent in write_deliveries(simulate(), tmp_path, year=2024, faults=False):
         files, usual = load_files(sent.files), built_in_files()[sent.state]
-        tables = [table | {"recognised": False} for table in mapping.questions(files, load_adapter(sent.state, usual))]
-        rewritten = mapping.answered(sent.state, usual, tables, mapping.Answers(crs=sent.crs))
+        tables = [table | {"recognised": False} for table in columns.questions(files, load_adapter(sent.state, usual))]
+        rewritten = columns.answered(sent.state, usual, tables, columns.Answers(crs=sent.crs))
         assert "synonyms = false" in rewritten.toml
         adapters = (load_adapter(sent.state, usual, crs=sent.crs), load_adapter(sent.state, rewritten))
         before, after = (crosswalk(files, adapter, dt.date.max) for adapter in adapters)

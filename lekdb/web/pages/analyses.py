@@ -10,10 +10,10 @@ from lekdb.model.errors import UsageError
 from lekdb.web import jobs, runs
 from lekdb.web.access import TEAM
 from lekdb.web.fields import OptionField, fields_of
+from lekdb.web.messages import in_form_words
 from lekdb.web.pages.findings import form_address
 from lekdb.web.responses import attempt, go, page, report_or_attachment, url
 from lekdb.web.visits import Form, UserPage
-from lekdb.web.wording import in_form_words
 
 router = APIRouter()
 

@@ -10,7 +10,7 @@ from lekdb.files.writers.formats import FORMATS
 from lekdb.model.errors import UsageError
 from lekdb.model.vocabulary import DATASETS, MODEL_EXPORTS, PEAK_EXPORTS
 from lekdb.summary.season import ALL
-from lekdb.web import exports, happening, layers, leks, results, states
+from lekdb.web import condition, exports, layers, leks, results, states
 from lekdb.web.access import Refused
 from lekdb.web.catalogue import shelf_of
 from lekdb.web.pages.frame import no_release, on_release
@@ -60,7 +60,7 @@ def map_layer(visit: UserPage, layer: str, release: str = "", state: str = "", s
 def map_popup(visit: UserPage, id: str, release: str = "") -> Response:
     chosen = visit.release(release)
     lek = leks.glance(visit, chosen, id)
-    return on_release(visit, "popup.html", chosen, lek=lek, chart=happening.chart(lek, chosen.as_of))
+    return on_release(visit, "popup.html", chosen, lek=lek, chart=condition.chart(lek, chosen.as_of))
 
 
 @router.get("/lek")
@@ -72,7 +72,7 @@ def read_lek(visit: UserPage, id: str, release: str = "", year: int | None = Non
     lek = leks.story(visit, chosen, id, year)
     if "left_out" in lek:
         return on_release(visit, "site.html", chosen, site=lek)
-    return on_release(visit, "lek.html", chosen, lek=lek, year=year, chart=happening.chart(lek, chosen.as_of))
+    return on_release(visit, "lek.html", chosen, lek=lek, year=year, chart=condition.chart(lek, chosen.as_of))
 
 
 def _choice(form: Form) -> exports.ExportChoice:

@@ -9,7 +9,7 @@ from markupsafe import Markup
 from lekdb.model.frames import as_dicts
 from lekdb.summary import visits
 from lekdb.summary.season import ALL
-from lekdb.web import states, waiting
+from lekdb.web import agenda, states
 from lekdb.web.pages.frame import no_release, on_release
 from lekdb.web.responses import attachment, go, templates, url
 from lekdb.web.visits import UserPage
@@ -44,7 +44,7 @@ def home(visit: UserPage, state: str, release: str = "") -> Response:
         chosen,
         facts=facts,
         sections=states.kept(visit, chosen, ("home", facts["state"]), draw),
-        waiting=waiting.for_user(visit, chosen, state),
+        waiting=agenda.for_user(visit, chosen, state),
         standing=visit.ledger.standing[chosen.name],
     )
 

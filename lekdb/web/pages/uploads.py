@@ -8,7 +8,7 @@ from lekdb.deliveries.adapters import built_in_files
 from lekdb.model.accounts import EVERY_STATE
 from lekdb.model.base import checked
 from lekdb.model.vocabulary import METHODS, SYNTHETIC
-from lekdb.web import deliveries, mapping, uploads
+from lekdb.web import columns, deliveries, uploads
 from lekdb.web.responses import attempt, go, page, report_or_attachment
 from lekdb.web.visits import Form, SenderPage
 
@@ -46,9 +46,9 @@ def upload_page(visit: SenderPage, upload: str) -> Response:
     told = uploads.described(visit, uploads.find(visit, upload))
     if told["stage"] == "submitted":
         return go(f"/deliveries/{told['delivery']}")
-    template = "mapping.html" if told["stage"] == "mapping" else "upload.html"
+    template = "columns.html" if told["stage"] == "mapping" else "upload.html"
     synthetic = any(name.startswith(SYNTHETIC) for name in told["files"])
-    return page(visit.request, template, upload=told, meanings=mapping.MEANINGS, words=_WORDS, synthetic=synthetic)
+    return page(visit.request, template, upload=told, meanings=columns.MEANINGS, words=_WORDS, synthetic=synthetic)
 
 
 def _answers(form: Form) -> dict[str, Any]:
@@ -66,7 +66,7 @@ def _answers(form: Form) -> dict[str, Any]:
 def confirm_mapping(visit: SenderPage, upload: str) -> Response:
     def act() -> Response:
         found = uploads.find(visit, upload)
-        uploads.confirm(visit, found, checked(mapping.Answers, _answers(visit.form), "The mapping"))
+        uploads.confirm(visit, found, checked(columns.Answers, _answers(visit.form), "The mapping"))
         return go(f"/uploads/{upload}")
 
     return attempt(visit.request, act, lambda: upload_page(visit, upload))

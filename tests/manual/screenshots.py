@@ -1,7 +1,7 @@
-"""Makes the docs' pictures from synthetic data: `python -m tests.manual.screenshots`.
+"""Makes the docs' pictures from the demo: `python -m tests.manual.screenshots`.
 
 With `--every FOLDER` it instead pictures every page there, at desktop and phone width, and lists what axe-core finds.
-`--keep FOLDER` keeps the store, or uses the one that is there.
+`--keep FOLDER` keeps the demo, or uses the one that is there.
 """
 
 import argparse
@@ -9,63 +9,86 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import lekdb
-from lekdb.demo.states import simulate, write_deliveries
-from tests.helpers import ROOT
+from lekdb.analyses.registry import ANALYSES
+from tests.helpers import ROOT, write
 from tests.web.browser import DESKTOP, PHONE, chromium, faults, map_is_drawn
 from tests.web.support import PASSWORD, http_client, serving, settled
 
-STATES, RELEASED = ("WY", "UT"), 2021
 USERS = {"steward": ("WY", "WY"), "reviewer": (None, "all"), "analyst": ("WY", None), "admin": (None, None)}
-HEIGHTS = {"home": 1130, "visits": 640, "lek": 620, "map": 860, "delivery": 800, "columns": 800}
+HEIGHTS = {"home": 1130, "visits": 640, "lek": 620, "map": 860, "delivery": 800, "columns": 800, "form": 640}
 """Of the docs' pictures."""
 
 
-def build(folder):
-    """A release with its analyses, and the next year's files, of which one state's await review."""
-    world = simulate("range-wide", final_year=RELEASED + 1, states=STATES)
-    with lekdb.Database(folder / "building.sqlite") as db:
-        for year in (RELEASED, RELEASED + 1):
-            for sent in write_deliveries(world, folder / str(year), year=year, faults=year > RELEASED):
-                if year == RELEASED or sent.state == "WY":
-                    db.ingest(sent.state, sent.files, crs=sent.crs, accept=year == RELEASED, by="demo steward")
-        db.release(f"synthetic-{RELEASED}", by="demo reviewer")
-        for analyse in (db.cluster, db.trend, db.warnings):
-            analyse(by="demo reviewer")
-        for role, (states, coordinates) in USERS.items():
-            db.add_user(f"demo {role}", role, states=states, coordinates=coordinates, password=PASSWORD)
-    (folder / "building.sqlite").rename(folder / "store.sqlite")
+def doubtful(folder, sites, year):
+    """A new season's counts, of which some are 999, which raises a question, and one is a word."""
+    males = ["999", "999", "999", "twelve", *range(10, 40)]
+    rows = (f"{site},{year}-04-15,06:45,ground count,{count}\n" for site, count in zip(sites, males, strict=False))
+    return write(folder / "synthetic_counts.csv", "Lek ID,Date,Time,Method,Males\n" + "".join(rows))
 
 
-def addresses(db, server, folder):
-    """For each picture, who looks at which page."""
-    files = [("files", (file.name, file.read_bytes())) for file in folder.glob(f"{RELEASED + 1}/synthetic_wy_*")]
-    with http_client(server, db.create_token("demo steward")) as api:
-        upload = api.post("/uploads", data={"state": "WY"}, files=files).raise_for_status().json()["id"]
-        settled(api, f"/uploads/{upload}")
-    visits, delivery = db.summary("WY").visits, db.deliveries().query("status == 'pending'")["id"].iloc[0]
+def addresses(db, server, folder, scratch):
+    """For each picture, who looks at which page. The demo is first given work that waits for each role."""
+    year, visits = db.summary("WY").facts["year"], db.summary("WY").visits
     lek, site = (quote(visits.query(some)["lek_id"].iloc[0]) for some in ("rank == 1", "status == 'candidate'"))
-    pages = {
+    accepted = db.deliveries().query("state == 'WY' and status == 'accepted'")["id"].iloc[0]
+    case = db.findings(accepted).dropna(subset=["row", "year"]).fillna({"sheet": ""}).iloc[0]
+    active = db.dataset("leks", state="WY", status="active")["source_id"]
+    with http_client(server, db.create_token("demo steward")) as api:
+
+        def start(path, kind="jobs", **body):
+            name = api.post(path, **body).raise_for_status().json()["id"]
+            settled(api, address := f"/{kind}/{name}")
+            return address
+
+        def send(files, *steps, **data):
+            files = [("files", (file.name, file.read_bytes())) for file in files]
+            upload = start("/uploads", "uploads", data={"state": "WY", **data}, files=files)
+            return [upload, *(start(f"{upload}/{step}", "uploads", json={}) for step in steps)][-1]
+
+        unread = send(folder.glob(f"deliveries/synthetic_wy_{year}_*"))
+        asking, submitted = (
+            send([doubtful(scratch, active, year + 1)], *steps, append="true")
+            for steps in (["mapping"], ["mapping", "submit"])
+        )
+        change = {"kind": "move", "site": f"WY:{active.iloc[0]}", "position": [-108, 43], "reason": "A new GPS fix."}
+        start("/proposals", json=change)
+        start("/comparison", params=(pair := {"before": f"synthetic-{year - 1}", "after": f"synthetic-{year}"}))
+        export, run = start("/exports", json={}), start("/analyses/reconstruct", json={})
+    db.release("synthetic-trial", trial=True, keep_unlocated=True, by="demo reviewer")
+    plain = "leks export results overview uploads deliveries corrections/new log users account api analyses"
+    return {
         "steward": {
             "home": "/states/WY",
             "visits": "/states/WY/visits",
             "lek": f"/lek?id={lek}",
-            "records": f"/lek?id={lek}&year={RELEASED}",
+            "records": f"/lek?id={lek}&year={year}",
             "site": f"/lek?id={site}",
             "map": "/map?colour=trend",
             "popup": f"/map?colour=warning&lek={lek}",
-            "columns": f"/uploads/{upload}",
+            "columns": unread,
+            "question": asking,
+            "cases": f"/deliveries/{accepted}/findings",
+            "row": f"/deliveries/{accepted}/row?{urlencode(case[['file', 'sheet', 'row']].to_dict())}",
+            "counts": "/counts",
+            "comparison": f"/comparison?{urlencode(pair)}",
             "result": "/results/trend-1",
+            "exported": export,
+            "run": run,
         },
-        "analyst": {"cells": "/map", "coarse-visits": "/states/WY/visits", "warnings": "/results/warnings-1"},
-        "reviewer": {"range": "/states/all", "delivery": f"/deliveries/{delivery}", "whole-result": "/results/trend-1"},
-        "admin": {},
+        "analyst": {"cells": "/map", "coarse-visits": "/states/WY/visits", "warnings": "/results/warnings-1"}
+        | {"form" if name == "trend" else f"form-{name}": f"/analyses/{name}" for name in ANALYSES},
+        "reviewer": {
+            "range": "/states/all",
+            "delivery": submitted,
+            "accepted": f"/deliveries/{accepted}",
+            "proposals": "/corrections",
+            "trial": "/releases",
+        },
+        "admin": {path.replace("/", "-"): f"/{path}" for path in plain.split()},
     }
-    plain = "leks export results releases overview uploads deliveries corrections corrections/new log users account api"
-    pages["admin"] = {path.replace("/", "-"): f"/{path}" for path in plain.split()}
-    return pages
 
 
 def picture(page, name, every):
@@ -84,11 +107,13 @@ def picture(page, name, every):
 
 
 def main(folder, scratch, every):
-    if not (folder / "store.sqlite").exists():
-        build(folder)
-    store, wrong = shutil.copy(folder / "store.sqlite", scratch / "served.sqlite"), []
+    if not folder.exists():
+        lekdb.run_demo(folder)
+    store, wrong = shutil.copy(folder / "demo.sqlite", scratch / "served.sqlite"), []
     with serving(store) as server, lekdb.Database(store) as db, chromium() as browser:
-        for role, pages in addresses(db, server, folder).items():
+        for role, (states, coordinates) in USERS.items():
+            db.add_user(f"demo {role}", role, states=states, coordinates=coordinates, password=PASSWORD)
+        for role, pages in addresses(db, server, folder, scratch).items():
             page = browser.new_page()
             page.goto(f"{server.url}/sign-in")
             page.get_by_label("Name").fill(f"demo {role}")
@@ -109,5 +134,5 @@ if __name__ == "__main__":
     parser.add_argument("--keep", type=Path, metavar="FOLDER")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        wrong = main(given.keep or Path(scratch), Path(scratch), given.every)
+        wrong = main(given.keep or Path(scratch, "demo"), Path(scratch), given.every)
     sys.exit("\n".join(wrong) or 0)

@@ -53,6 +53,7 @@ ALLOWED = {
     for route in routes.split(", ")
     for prefix in {"*": ["", API], "+": [API]}.get(route[0], [""])
 }
+QUERIES = {"lek": {"id": "WY:Annex"}, "popup": {"id": "WY:Annex"}, "row": {"file": "sites.csv", "row": 2}}
 
 
 def routes_of(holder, prefix=""):
@@ -67,10 +68,7 @@ def routes_of(holder, prefix=""):
 def call(client, method, path, names):
     address = re.sub(r"\{(\w+)[^}]*\}", lambda match: names.get(match[1], "none"), path)
     if method == "GET":
-        return client.get(address, params={"id": "WY:Annex"} if path.endswith(("/lek", "/popup")) else None)
-        if path.endswith("/row"):
-            return client.get(address, params={"file": "sites.csv", "row": 2})
-        return client.get(address, params={"id": "WY:Annex"} if path.endswith("/lek") else None)
+        return client.get(address, params=QUERIES.get(path.rpartition("/")[2]))
     if path.startswith(API) and path.endswith("/answers"):
         return client.post(address, json={"answers": {"x": "y"}})
     if path.startswith(API):

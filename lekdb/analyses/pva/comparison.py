@@ -1,20 +1,26 @@
 """Modelled growth beside observed growth, by population and range-wide."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lekdb.analyses.pva.method.observed import survey_growth
-from lekdb.analyses.pva.method.scenarios import stream
+from lekdb.analyses.leknames import some
+from lekdb.analyses.pva.counts import RELEASE
+from lekdb.analyses.pva.method import rates as vital
+from lekdb.analyses.pva.method.observed import AGREES, DIFFERS, UNCONFIRMED, agreement, growth_gap, survey_growth
+from lekdb.analyses.pva.method.scenarios import Inputs, draw_rates, stream
 from lekdb.analyses.pva.method.summaries import POINTS
-from lekdb.analyses.pva.parameters import Viability
+from lekdb.analyses.pva.parameters import BASELINE, Viability
 from lekdb.model.errors import UsageError
-from lekdb.model.frames import typed
+from lekdb.model.frames import as_dicts, typed
 
 _OBSERVED = ("observed", "observed_lower95", "observed_upper95")
 _TYPES = dict.fromkeys(("population", "source", "years"), "str") | dict.fromkeys(_OBSERVED, "float64")
+_LONG_RUN = 50
+_MOST_YEARS = 100
 
 
 def observed_growth(parameters: Viability, counted: Sequence[Mapping[str, Any]], seed: int) -> pd.DataFrame:
@@ -35,12 +41,57 @@ def observed_growth(parameters: Viability, counted: Sequence[Mapping[str, Any]],
     return observed
 
 
-def beside_model(observed: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:
-    """With the first scenario's growth, and whether the two 95% intervals `overlap`; blank where one is unknown."""
-    first = outcomes[outcomes["scenario"] == outcomes["scenario"].iloc[0]]
-    both = observed.merge(first[["population", "scenario", *(f"lambda_{p}" for p in POINTS)]], on="population")
-    overlap = (both["observed_lower95"] <= both["lambda_q975"]) & (both["lambda_q025"] <= both["observed_upper95"])
-    return both.assign(overlap=overlap.astype("boolean").mask(both.isna().any(axis=1)))
+def _years_compared(row: Mapping[str, Any]) -> int:
+    """The counts' interval already allows for good and bad years, so it is set beside the model's long run."""
+    span = re.fullmatch(r"\s*(\d{4})\D+(\d{4})\s*", row["years"])
+    steps = abs(int(span[2]) - int(span[1])) if span and row["source"] != RELEASE else 0
+    return min(steps or _LONG_RUN, _MOST_YEARS)
+
+
+def beside_model(observed: pd.DataFrame, inputs: Inputs, seed: int) -> pd.DataFrame:
+    """With the baseline's mean growth over as many years, the `gap` between the two, and a `verdict`.
+
+    The other scenarios are not meant to describe the years that were observed.
+    """
+    parameters, points, rows = inputs.parameters, list(POINTS.values()), []
+    for row in observed.to_dict("records"):
+        key, years = row["population"], _years_compared(row)
+        sizes, chances = vital.brood_sizes(parameters.populations[key].brood_size)
+        rates = draw_rates(inputs, key, BASELINE, seed, years) | {"B": float(sizes @ chances)}
+        modelled = vital.geometric_mean(vital.growth(rates, parameters.female_share))
+        seen = row["observed"], row["observed_lower95"], row["observed_upper95"]
+        lower, upper = np.quantile(growth_gap(modelled, seen, stream(seed, key, "observed")), points[1:])
+        gap = float(np.median(modelled) - row["observed"])
+        rows.append((BASELINE, *np.quantile(modelled, points), years, gap, lower, upper, agreement(gap, lower, upper)))
+    names = ["scenario", *(f"lambda_{p}" for p in POINTS), "years_modelled", "gap", "gap_lower95", "gap_upper95"]
+    both = observed.join(pd.DataFrame(rows, observed.index, [*names, "verdict"]))
+    return both.assign(overlap=both["verdict"].map({AGREES: True, DIFFERS: False}).astype("boolean"))
+
+
+def doubts(compared: pd.DataFrame) -> list[str]:
+    """A caution for each population that some source does not confirm, from the source that tells most against it."""
+    endings = {
+        DIFFERS: "The rates do not describe the counted population.",
+        UNCONFIRMED: "One of the two is too uncertain to tell whether the rates describe the counted population.",
+    }
+    open_cases = compared[compared["verdict"] != AGREES].sort_values("verdict", kind="stable")
+    return [
+        f"{row['population']}: growth is {row['lambda_median']:.2f} in scenario {BASELINE}, but {row['observed']:.2f} "
+        f"was observed ({row['source']}). {endings[row['verdict']]}"
+        for row in as_dicts(open_cases.drop_duplicates("population"))
+    ]
+
+
+def trust(compared: pd.DataFrame | None, populations: Sequence[str]) -> tuple[str, str]:
+    """The verdict on the whole run, and a sentence that gives it."""
+    if compared is None:
+        return UNCONFIRMED, "Unconfirmed: no observed growth was given to check the rates against. Add --release."
+    verdicts = compared.groupby("population", sort=False)["verdict"].agg(set).reindex(populations).dropna()
+    if wrong := [key for key, found in verdicts.items() if DIFFERS in found]:
+        return DIFFERS, f"Do not use this as a forecast: modelled growth differs from that observed in {some(wrong)}."
+    if unsure := [key for key in populations if verdicts.get(key) != {AGREES}]:
+        return UNCONFIRMED, f"Unconfirmed: observed growth neither bears out nor rules out the rates of {some(unsure)}."
+    return AGREES, "Modelled growth agrees with that observed. The forecast holds only while the rates do."
 
 
 def rangewide(outcomes: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFrame:

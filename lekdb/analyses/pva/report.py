@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
+from lekdb.analyses.pva.method.observed import CLOSE
 from lekdb.analyses.pva.parameters import BASELINE, SENSITIVITIES, Viability
 from lekdb.model.frames import as_dicts
 from lekdb.report.figures import BLUE, GREEN, ORANGE, PINK, RED, SKY, Picture, picture, styled
@@ -45,6 +46,7 @@ def page(result: Any, parameters: Viability, synthetic: bool) -> bytes:
         coordinates=False,
         about=about,
         percent=percent,
+        close=CLOSE,
         labels=_LABELS,
         first=tables["outcomes"]["scenario"].iloc[0],
         thresholds=sorted(set(last["threshold"])),

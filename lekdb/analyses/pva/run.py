@@ -51,8 +51,9 @@ def run(options: Options, context: Context) -> Result:
     if solved := [name for name in names if name in SOLVED]:
         tables["required_rates"] = _required(parameters, tables["rates"], solved, context)
     if len(observed):
-        tables["observed"] = comparing.beside_model(observed, tables["outcomes"])
-        context.cautions += _disagreements(tables["observed"])
+        tables["observed"] = comparing.beside_model(observed, inputs, seed)
+        context.cautions += comparing.doubts(tables["observed"])
+    verdict, trust = comparing.trust(tables.get("observed"), list(parameters.populations))
     tables["rangewide"] = comparing.rangewide(tables["outcomes"], observed)
     tables |= {"lek_index": counts.index} if counts else {}
     tables = {name: tables[name].round(6) for name in _TABLES if name in tables}
@@ -67,11 +68,12 @@ def run(options: Options, context: Context) -> Result:
         summary={
             "species": parameters.species,
             "release_species": release.species if release else None,
+            "against_observed": verdict,
             "outcomes": as_dicts(tables["outcomes"]),
             "rangewide": as_dicts(tables["rangewide"]),
             "not_run": [{"scenario": name, "lacks": missing} for name, missing in skipped.items()],
         },
-        headlines=_headlines(tables, parameters),
+        headlines=[_answer(tables, parameters), trust, *_headlines(tables, parameters)],
         cautions=parameter_cautions(parameters),
         tables=tables,
         packages=("scipy",),
@@ -146,14 +148,17 @@ def _required(parameters: Viability, rates: pd.DataFrame, names: list[str], note
     return table
 
 
-def _disagreements(observed: pd.DataFrame) -> list[str]:
-    return [
-        f"{row['population']}: observed growth ({row['source']}, {row['observed_lower95']:.2f} to "
-        f"{row['observed_upper95']:.2f}) and that of scenario {row['scenario']} ({row['lambda_q025']:.2f} to "
-        f"{row['lambda_q975']:.2f}) do not overlap. The rates do not describe the counted population."
-        for row in as_dicts(observed)
-        if row["overlap"] is False
-    ]
+def _answer(tables: Mapping[str, pd.DataFrame], parameters: Viability) -> str:
+    first = tables["outcomes"]["scenario"].iloc[0]
+    own = tables["outcomes"][tables["outcomes"]["scenario"] == first]
+    growth, lasting = tables["rangewide"]["lambda"].iloc[0], own["final_persistence"]
+    least, most = percent(lasting.min()), percent(lasting.max())
+    chance = least if least == most else f"{least} to {most}"
+    change = f"{'fall' if growth < 1 else 'grow'} by {abs(growth - 1):.0%} in a typical year"
+    return (
+        f"In scenario {first}, numbers {'start at zero' if pd.isna(growth) else change}, and the chance that "
+        f"{'the' if len(own) == 1 else 'a'} population lasts to {parameters.last_year} is {chance}."
+    )
 
 
 def _headlines(tables: Mapping[str, pd.DataFrame], parameters: Viability) -> list[str]:

@@ -67,7 +67,11 @@ def test_groups_and_an_independent_start(db):
     assert rows(result.tables["outcomes"], "start") == [1000, 1000]
     expected = [("west", "2010-2012", pytest.approx((34 / 30) ** 0.5), False)]
     assert rows(result.tables["observed"], "population", "years", "observed", "overlap") == expected
-    for words in ("no leks for 'North'", "1 of the release's 3 leks are in no population", "do not overlap"):
+    for words in (
+        "no leks for 'North'",
+        "1 of the release's 3 leks are in no population",
+        "do not describe the counted",
+    ):
         assert words in cautions(result)
 
 

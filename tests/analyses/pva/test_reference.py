@@ -55,3 +55,9 @@ def test_no_ecoregion_is_likely_to_last_to_2037(tables):
     shares = tables["persistence"].query("scenario == 'A' and year == 2037 and threshold == 0")["persistence"]
     assert len(shares) == 4
     assert shares.max() <= 0.25
+
+
+def test_the_rates_that_their_authors_doubt_agree_with_no_count(tables):
+    verdicts = tables["observed"].set_index(["population", "source"])["verdict"]
+    assert (verdicts["SSOPE"] == "differs").all()
+    assert "agrees" not in set(verdicts)

@@ -185,7 +185,42 @@ def test_rangewide_growth_is_weighted_by_start(db):
     result = db.pva(saved({"populations.MT": other, "WY.surveys": surveys}), scenarios="A")
     assert rows(result.tables["rangewide"], "source", "lambda") == [("A", 1.3)]
     assert rows(result.tables["observed"], "source", "observed", "overlap") == [("surveys", 2, False)]
-    assert "do not overlap" in cautions(result)
+    assert "growth is 1.00 in scenario A, but 2.00 was observed (surveys)" in cautions(result)
+
+
+def compared(db, mean, se, *changes, years="2005-2015", scenario="A"):
+    observed = {"WY.observed_growth.counts": {"mean": mean, "se": se, "years": years}, "replicates": 2000}
+    result = db.pva(saved(observed, *changes), scenarios=scenario)
+    return result.tables["observed"].iloc[0], result
+
+
+@pytest.mark.parametrize(
+    ("mean", "se", "verdict", "words"),
+    [(1.02, 0.02, "agrees", "agrees with"), (1.1, 0.02, "differs", "Do not use"), (1.4, 0.5, "unconfirmed", "neither")],
+)
+def test_only_growth_close_to_that_observed_agrees(db, mean, se, verdict, words):
+    """The baseline's growth is 1, whichever scenario is run."""
+    row, result = compared(db, mean, se, scenario="S1")
+    assert (row["gap"], row["verdict"]) == (pytest.approx(1 - mean), verdict)
+    assert row[["gap_lower95", "gap_upper95"]].tolist() == pytest.approx(
+        [1 - mean - 1.96 * se, 1 - mean + 1.96 * se], abs=0.15 * se
+    )
+    assert result.headlines[0].startswith("In scenario S1, numbers grow by 10% in a typical year")
+    assert words in result.headlines[1]
+    assert ("the counted population" in cautions(result)) == (verdict != "agrees")
+
+
+def test_good_and_bad_years_do_not_excuse_a_wrong_mean(db):
+    swinging = {"WY.nest.sigma": {"estimate": 1.5, "lower95": 1.5, "upper95": 1.5}}
+    decade, result = compared(db, 1.2, 0.01, swinging)
+    assert rate(result, "lambda", point="q975") > decade["observed"]
+    assert (decade["years_modelled"], decade["verdict"]) == (10, "differs")
+    assert compared(db, 1.2, 0.01, swinging, years="2014-2015")[0]["verdict"] == "unconfirmed"
+
+
+def test_a_population_with_nothing_observed_is_unconfirmed(db):
+    assert db.pva(saved(), scenarios="A").headlines[1].startswith("Unconfirmed: no observed growth")
+    assert compared(db, 1, 0.02, {"populations.MT": POPULATION})[1].headlines[1].endswith("the rates of 'MT'.")
 
 
 def test_the_seed_alone_decides(db):

@@ -11,6 +11,10 @@ from lekdb.analyses.paired import paired_counts
 from lekdb.analyses.pva.method.rates import normal_above
 from lekdb.analyses.pva.parameters import Expansion, Start, Survey
 
+AGREES, UNCONFIRMED, DIFFERS = "agrees", "unconfirmed", "differs"
+CLOSE = 0.05
+"""A gap in yearly growth that still counts as agreement. Over ten years it is a factor of 1.6."""
+
 
 def lek_index(peaks: pd.DataFrame) -> pd.DataFrame:
     """By year, from `lek_id`, `year` and `males`: the males counted, and their ratio to the year before's.
@@ -51,3 +55,17 @@ def survey_growth(surveys: Sequence[Survey], pairs: int, rng: Generator) -> np.n
         normal_above(s.estimate, (s.upper95 - s.lower95) / 3.92, min(1, s.estimate), pairs, rng) for s in (first, last)
     )
     return (after / before) ** (1 / (last.year - first.year))
+
+
+def growth_gap(modelled: np.ndarray, observed: tuple[float, float, float], rng: Generator) -> np.ndarray:
+    """Draws of modelled less observed growth. `observed` is an estimate and its 95% limits, which may be lopsided."""
+    middle, lower, upper = observed
+    z = rng.standard_normal(len(modelled))
+    return modelled - (middle + z * np.where(z < 0, middle - lower, upper - middle) / 1.96)
+
+
+def agreement(gap: float, lower: float, upper: float) -> str:
+    """Of a gap in growth and its 95% limits. Limits that hold 0 only because they are wide are no agreement."""
+    if lower > 0 or upper < 0:
+        return DIFFERS
+    return AGREES if abs(gap) <= CLOSE and lower <= upper else UNCONFIRMED

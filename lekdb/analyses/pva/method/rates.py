@@ -42,6 +42,12 @@ def growth(rates: Rates, female_share: float) -> Any:
     return recruitment(rates, female_share) + adult_survival(rates)
 
 
+def geometric_mean(yearly: np.ndarray) -> np.ndarray:
+    """Each replicate's, from replicates x years."""
+    with np.errstate(divide="ignore"):
+        return np.exp(np.log(yearly).mean(axis=1))
+
+
 def logit_normal(mean: Any, se: Any, size: int, rng: Generator) -> np.ndarray:
     """Probabilities whose logit is normal, with the delta method's SD. With an SE of 0 they are the mean."""
     varies = np.asarray(se) > 0

@@ -102,8 +102,11 @@ def weather_of(inputs: Inputs, key: str, rate: str, name: str) -> dict[str, np.n
     return found
 
 
-def draw_rates(inputs: Inputs, key: str, name: str, seed: int) -> dict[str, Any]:
-    """The seven probabilities: a row for each replicate, and a column for each year where they vary."""
+def draw_rates(inputs: Inputs, key: str, name: str, seed: int, years: int | None = None) -> dict[str, Any]:
+    """The seven probabilities: a row for each replicate, and a column for each year where they vary.
+
+    Without a climate, `years` may be other than those projected.
+    """
     parameters = inputs.parameters
     population, periods, size = parameters.populations[key], parameters.periods, parameters.replicates
     if name == "S3":
@@ -134,7 +137,7 @@ def draw_rates(inputs: Inputs, key: str, name: str, seed: int) -> dict[str, Any]
             chances = inputs.climates[pathway].chances
             run = stream(seed, "climate run").choice(len(chances), size, p=chances)
             weather = {covariate: x[run] for covariate, x in weather.items()}
-        years = len(parameters.years) - 1
+        years = years or len(parameters.years) - 1
         rates[symbol] = vital.period_survival(drawn, weather, steps[rate], years, stream(seed, key, rate, "years"))
     return rates
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lekdb.analyses.pva.method.rates import adult_survival, recruitment
+from lekdb.analyses.pva.method.rates import adult_survival, geometric_mean, recruitment
 from lekdb.analyses.pva.method.scenarios import Paths
 from lekdb.analyses.pva.parameters import VITAL_RATES
 
@@ -22,8 +22,7 @@ def rate_summary(paths: Paths, female_share: float, growth: str = "pooled") -> p
     values |= {"recruitment": recruitment(paths.rates, female_share), "adult_survival": adult_survival(paths.rates)}
     values["lambda"] = values["recruitment"] + values["adult_survival"]
     if growth == "geometric":
-        with np.errstate(divide="ignore"):
-            values["lambda"] = np.exp(np.log(values["lambda"]).mean(axis=1))
+        values["lambda"] = geometric_mean(values["lambda"])
     elif growth == "realised":
         alive = paths.hens[:, :-1] > 0
         values["lambda"] = paths.hens[:, 1:][alive] / paths.hens[:, :-1][alive] if alive.any() else np.nan

@@ -1,8 +1,8 @@
 """The whole job at range-wide size and at ten times that, on both stores, with synthetic data.
 
-python benchmarks/scale.py [--sizes range-wide ten-times] [--wyoming OBSERVATIONS.csv POINTS.csv]
+python benchmarks/scale.py [--sizes range-wide ten-times]
 
-Each command is a process of its own, as a user would run it. `--wyoming` also times Frictionless beside our ingest.
+Each command is a process of its own, as a user would run it.
 """
 
 import argparse
@@ -43,24 +43,9 @@ def whole_job(store: object, deliveries: list[list[object]], folder: Path) -> di
     }
 
 
-def beside_frictionless(observations: str, points: str) -> None:
-    validate = [sys.executable, "-m", "frictionless", "validate", "--trusted", "--limit-errors", 10**7, "--json"]
-    rounds = []
-    for _ in range(3):
-        with tempfile.TemporaryDirectory() as folder:
-            ingest = [*LEKDB, "--db", Path(folder, "wy.sqlite"), "ingest", "WY", "--crs", "EPSG:5070"]
-            ours = measure([*ingest, observations, points])
-        rounds.append((ours.seconds, measure([*validate, observations], succeeds=False).seconds))
-    ours, theirs = map(statistics.median, zip(*rounds, strict=True))
-    print(
-        f"\nWyoming, median of 3: ingest {ours:.1f} s, frictionless validate {theirs:.1f} s; ratio {ours / theirs:.2f}"
-    )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", nargs="*", choices=SIZES, default=SIZES)
-    parser.add_argument("--wyoming", nargs=2, metavar=("OBSERVATIONS", "POINTS"))
     given = parser.parse_args()
 
     with tempfile.TemporaryDirectory() as scratch, Mongod(Path(scratch, "mongo")) as server:
@@ -77,8 +62,6 @@ def main() -> None:
                     growth = f"  x{cost.seconds / base.seconds:.1f} time, x{cost.megabytes / base.megabytes:.1f} memory"
                     line = f"  {name:<8}{step:<21}{cost.seconds:7.1f} s{cost.megabytes:7.0f} MB"
                     print(line + growth * (cost is not base), flush=True)
-    if given.wyoming:
-        beside_frictionless(*given.wyoming)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,6 @@ from lekdb.model.vocabulary import MODEL_EXPORTS
 from lekdb.model.words import words
 from lekdb.model.years import year_range
 from lekdb.releases import datasets
-from lekdb.releases.losses import why_empty
 
 if TYPE_CHECKING:
     from lekdb.summary.annual import Summary
@@ -128,6 +127,11 @@ class Exports(Connection):
         self._progress("Writing", 0.4)
         frame = datasets.shaped(chosen, wide=wide, coordinates=coordinates)
         done = write_package(name, frame, Path(path), chosen.release, chosen.deliveries, chosen.filters)
+        if len(chosen.frame):
+            return done
+        # Slow to import, and seldom needed.
+        from lekdb.releases.losses import why_empty
+
         return replace(done, cautions=why_empty(self._ledger(), chosen))
 
     def summary(

@@ -23,6 +23,7 @@ from lekdb.cli.options import (
     wants_json,
 )
 from lekdb.cli.output import findings_in_words, show, table, totals
+from lekdb.deliveries.checks.beside import loading_beside
 from lekdb.model.errors import UsageError
 
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ def ingest(
     as_json: AsJson = False,
 ) -> None:
     """Read, validate and store a state's files as a delivery."""
-    with opened(context, db) as database:
+    with loading_beside(), opened(context, db) as database:
         result = database.ingest(
             state,
             files,
@@ -181,7 +182,7 @@ def answer(
     as_json: AsJson = False,
 ) -> None:
     """Answer a delivery's questions. Its files are read again, and the answers hold for later deliveries."""
-    with opened(context, db) as database:
+    with loading_beside(), opened(context, db) as database:
         result = database.answer(
             delivery, _choices(answers), accept=accept, allow_loss=allow_loss, suites=suites, by=by, reason=reason
         )

@@ -259,7 +259,7 @@ KINDS: dict[str, Kind] = {
     "much_lost": Kind(
         "warning",
         "States that lose over a fifth of their lek-years at one step",
-        "See which records with `lekdb export records --release NAME` and `lekdb export observations`.",
+        "The release's datasets records and observations show which were left out, and why.",
     ),
     "state_young": Kind(
         "warning", "States with too few years for a trend", "Nothing: their leks join once they have enough years."

@@ -70,7 +70,8 @@ def test_killed_at_any_moment_leaves_all_or_nothing(any_db, location, killer):
         before = rows(db.log(), "action")
         killer.run(location, operation, subjects[operation])
         whole = before + logged(operation)
-        assert (left := rows(db.log(), "action")) in (before, whole)
+        left = rows(db.log(), "action")
+        assert left in (before, whole)
         # Only an analysis is stored anew each time that it is asked for.
         if operation != "analyse" or left == before:
             perform(db, operation, subjects[operation])

@@ -142,7 +142,7 @@ def test_a_leks_line_stands_beside_its_clusters_unless_that_holds_another_state(
 
 def test_a_border_lek_that_carries_the_neighbours_id_is_known_by_its_own_site(site):
     send(site.db, "WY", WY_SITES)
-    early = "".join(f"Edge,{year}-04-20,06:30,ground count,500,,\n" for year in range(2000, 2010))
+    early = "".join(f"Edge,{year}-04-20,06:30,ground count,{year - 1780},,\n" for year in range(2000, 2010))
     site.db.ingest("WY", [write("c.csv", counts_csv(WY_SITES) + early), "s.csv"], accept=True)
     site.db.release("outcounted")
     add_fits(site.db, EVENTS)

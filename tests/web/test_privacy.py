@@ -110,7 +110,9 @@ def test_a_border_lek_is_one_lek_only_where_that_tells_no_position(site, name, l
 def test_a_steward_cannot_find_a_neighbours_lek_by_outcounting_it(site):
     client = site.client("steward")
     files = wy_files(2016)
-    files["counts.csv"] += "".join(f"Edge,{year}-04-20,06:30,ground count,500,,\n" for year in range(2000, 2016))
+    files["counts.csv"] += "".join(
+        f"Edge,{year}-04-20,06:30,ground count,{year - 1780},,\n" for year in range(2000, 2016)
+    )
     upload = site.upload(client, files)
     site.step(client, upload, "mapping")
     site.db.accept(site.step(client, upload, "submit")["delivery"])

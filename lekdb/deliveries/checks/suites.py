@@ -4,12 +4,16 @@ import json
 import os
 import threading
 import warnings
+from collections import defaultdict
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from lekdb.deliveries.checks.beside import where_loaded
+from lekdb.deliveries.checks.expectations import adapted, clock_hours, in_form
 from lekdb.files.settings import PathLike, read_settings
 from lekdb.model.collector import without_cycle_collector
 from lekdb.model.errors import UsageError
@@ -70,31 +74,35 @@ def suite_files(folder: PathLike | None = None) -> dict[str, Path]:
 def run_suites(records: pd.DataFrame, sites: pd.DataFrame, files: dict[str, Path]) -> pd.DataFrame:
     """Findings from the two suites. The frames also carry each row's file and sheet."""
     codes, times = pd.factorize(records["time"])
-    hours = pd.Series([*(int(time[:2]) + int(time[3:]) / 60 for time in times), None], dtype="float64")
-    records = records.assign(month=records["date"].dt.month, day=records["date"].dt.day, hour=hours.array[codes])
-    with _ONE_AT_A_TIME:
-        return gathered([*_run("observations", files["observations"], records), *_run("sites", files["sites"], sites)])
+    hours = pd.Series([*map(clock_hours, times), None], dtype="float64")
+    month, day = (getattr(records["date"].dt, part).astype("Int64") for part in ("month", "day"))
+    records = records.assign(month=month, day=day, hour=hours.array[codes])
+    return where_loaded(_run_both, {"observations": records, "sites": sites}, files)
 
 
-def _run(name: str, path: Path, frame: pd.DataFrame) -> list[pd.DataFrame]:
-    definition = _batch_definition()
+def _run_both(frames: dict[str, pd.DataFrame], files: dict[str, Path]) -> pd.DataFrame:
+    with _ONE_AT_A_TIME, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return gathered([found for name, frame in frames.items() for found in _run(name, files[name], frame)])
+
+
+def _run(name: str, path: Path, frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    definition, columns = _batch_definition(), _SUITE_COLUMNS[name]
     from great_expectations import ExpectationSuite
     from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
+    by_form = defaultdict(list)
     try:
         # Built one by one: a suite given plain configurations drops the invalid ones with only a log line.
-        given = json.loads(read_settings(path))["expectations"]
-        suite = ExpectationSuite(name, [ExpectationConfiguration(**each).to_domain_obj() for each in given])
+        for form, each in map(adapted, json.loads(read_settings(path))["expectations"]):
+            by_form[form].append(ExpectationConfiguration(**each).to_domain_obj())
     except Exception as error:  # the library raises many unrelated classes for a mistyped suite
         raise UsageError(f"{path} is not a valid expectation suite: {error}. Mend it and try again.") from None
-    if frame.empty:
-        return []
-    checked = frame[_SUITE_COLUMNS[name]]
-    checked = checked.astype(dict.fromkeys(checked.select_dtypes("Int64"), "float64"))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        results = definition.get_batch({"dataframe": checked}).validate(suite, result_format=_RESULT_FORMAT).results
-    return [_findings(result, frame, path, _SUITE_COLUMNS[name]) for result in results if not result.success]
+    for form, expectations in by_form.items() if len(frame) else ():
+        tested = {getattr(expectation, "column", "") for expectation in expectations}
+        batch = definition.get_batch({"dataframe": in_form(frame[columns], form, tested)})
+        results = batch.validate(ExpectationSuite(name, expectations), result_format=_RESULT_FORMAT).results
+        yield from (_findings(result, frame, path, columns) for result in results if not result.success)
 
 
 def _findings(result: Any, frame: pd.DataFrame, path: Path, columns: list[str]) -> pd.DataFrame:
@@ -115,8 +123,12 @@ def _findings(result: Any, frame: pd.DataFrame, path: Path, columns: list[str]) 
     kind, sensitive = str(config.meta.get("kind", config.type)), column in _POSITION_COLUMNS
     rows = result.result.get("unexpected_index_list")
     if not rows:
-        observed = str(result.result.get("observed_value"))
-        return findings(kind, described=described, column=column, value=observed, sensitive=sensitive)
+        observed = result.result.get("observed_value")
+        # A blank column has no largest or mean value to be at fault.
+        if "observed_value" in result.result and pd.isna([observed]).all() and column and frame[column].isna().all():
+            return gathered([])
+        text = None if observed is None else str(observed).removesuffix(".0").removesuffix("T00:00:00")
+        return findings(kind, described=described, column=column, value=text, sensitive=sensitive)
     cases, shown = frame.loc[rows], _SHOWN_AS.get(column, column)
     value = cases[shown].astype("str") if shown else None
     own_column = cases["column"].fillna(shown) if shown == "males" else shown

@@ -32,7 +32,6 @@ def check(
     new, after = new.without(copied.index), after.without(is_copy.index[is_copy])
     parts = [
         findings("counts_repeated", copied, value=copied["males"].astype("str")),
-        run_suites(new.usable, new.listed, suites),
         across.duplicates(new.records[new.left_out == LeftOut.DUPLICATE], new.usable),
         across.conflicting_counts(new.usable),
         across.count_outliers(new.usable, after.usable),
@@ -53,6 +52,8 @@ def check(
             if preview.append
             else compare.changed_columns(preview.earlier[0].tables, tables)
         )
+    # Run last, so that the library has had the longest time to load.
+    parts.insert(1, run_suites(new.usable, new.listed, suites))
     return gathered(parts).assign(state=adapter.state)
 
 

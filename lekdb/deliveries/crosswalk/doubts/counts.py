@@ -71,10 +71,11 @@ def codes(reading: Reading) -> Iterator[Doubt]:
         else:
             rows = reading.usable[(reading.usable["males"] == code)]
         if len(rows) and (code < 0 or _stands_out(reading.usable, code)):
+            why = "and is a common" if code < 0 or code in _CODES else "far above all others, so it may be a"
             yield Doubt(
                 slug("code", "minus" * (code < 0), code),
                 "no_count_code",
-                f"{code} stands in {len(rows):,} cells of counts, and is a common code for 'not counted'.",
+                f"{code} stands in {len(rows):,} cells of counts, {why} code for 'not counted'.",
                 rows,
                 [Option("not-counted", f"Read {code} as no count.", apply=partial(_empty, reading, code))],
                 f"It is a count of {code} males.",

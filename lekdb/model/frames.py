@@ -109,7 +109,8 @@ def flags(condition: pd.Series) -> pd.Series:
 
 def squeeze(ids: pd.Series) -> pd.Series:
     """Ids as they are matched: runs of spaces count as one."""
-    return ids.str.replace(r"\s+", " ", regex=True)
+    codes, distinct = pd.factorize(ids, use_na_sentinel=False)
+    return pd.Series(distinct.str.replace(r"\s+", " ", regex=True).take(codes), ids.index, name=ids.name)
 
 
 def site_keys(frame: pd.DataFrame) -> pd.Series:

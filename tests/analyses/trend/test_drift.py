@@ -175,3 +175,11 @@ def test_counts_that_cannot_carry_a_trend(early, late, doubt):
     counted = np.zeros((40, 8), bool)
     counted[early, :4] = counted[late, 4:] = True
     assert support.doubts(counted, np.array([1]), np.array([7])).tolist() == [doubt]
+
+
+def test_a_step_on_the_way_down_in_the_first_years_is_no_nadir():
+    def found(totals):
+        return summaries.nadirs_of_counts(np.log(totals), np.tile(np.array(totals, float), (12, 1)), 3)
+
+    assert found([61, 62, 55, 59, 58, 56, 41, 45, 64, 68, 70]) == [6]
+    assert found([61, 62, 45, 59, 58, 56, 50, 55, 64, 68, 70]) == [2, 6]

@@ -72,7 +72,12 @@ def nadirs_of_counts(median: np.ndarray, males: np.ndarray, window: int) -> list
     firm = (counted >= HANDFUL) & (index > 0)
     gap = np.interp(years, years[firm], np.log(index[firm]) - median[firm]) if firm.any() else 0
     inner = years[(np.cumsum(counted) > counted) & (np.cumsum(counted[::-1])[::-1] > 0)]
-    nearby = (inner[np.abs(inner - year) <= 1] for year in nadirs(median + gap, counted > 0, window))
+    # A dip in the first years has no whole window before it, and may be only a step on the way down.
+    line, first = median + gap, int(np.argmax(counted > 0))
+    dips = [
+        y for y in nadirs(line, counted > 0, window) if line[y] <= line[y : first + 2 * window + 1].min(initial=np.inf)
+    ]
+    nearby = (inner[np.abs(inner - year) <= 1] for year in dips)
     return sorted({int(some[median[some].argmin()]) for some in nearby})
 
 

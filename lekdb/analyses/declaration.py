@@ -29,6 +29,20 @@ class Starter:
     """Takes the path and the command's arguments. Gives what it wrote, as facts and in words."""
 
 
+def templates(package: str) -> Starter:
+    """`--templates`, for an analysis whose inputs.py has `LAYOUTS`."""
+
+    def write(folder: Path) -> tuple[dict[str, Any], list[str]]:
+        from lekdb.analyses.layouts import write_templates
+
+        paths = write_templates(import_module(f"{package}.inputs").LAYOUTS, folder)
+        key = f"{paths[-1].name} says what each column holds."
+        return {"files": paths}, [*(f"Wrote {path}" for path in paths), key]
+
+    either = "Give either -o DIR, to run the analysis, or --templates DIR, to write blank field tables."
+    return Starter("templates", "DIR", "Write blank field tables, and run nothing.", either, write)
+
+
 @dataclass(frozen=True)
 class Declaration:
     package: str

@@ -15,6 +15,7 @@ def register(package: str) -> None:
 register("lekdb.analyses.cluster")
 register("lekdb.analyses.trend")
 register("lekdb.analyses.warnings")
+register("lekdb.analyses.nmixture")
 register("lekdb.analyses.reconstruct")
 register("lekdb.analyses.pva")
 register("lekdb.analyses.ipm")

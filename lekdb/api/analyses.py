@@ -242,9 +242,28 @@ class Analyses(Connection):
     @staticmethod
     def write_ipm_templates(folder: PathLike) -> list[Path]:
         """Write blank tables of birds, nests, clutches and broods, and a key to their columns. Nothing is replaced."""
-        from lekdb.analyses.ipm.inputs import write_templates
+        from lekdb.analyses.ipm.field_tables import LAYOUTS
+        from lekdb.analyses.layouts import write_templates
 
-        return write_templates(folder)
+        return write_templates(LAYOUTS, folder)
+
+    def nmixture(
+        self,
+        output: PathLike | None = None,
+        *,
+        release: str | None = None,
+        state: Words = None,
+        years: YearRange = None,
+        visits: PathLike | None = None,
+        day: bool = False,
+        hour: bool = False,
+        seed: int = 1,
+        example: bool = False,
+        store: bool = True,
+        by: str | None = None,
+    ) -> Result:
+        """Estimate males and their detection from repeat visits; see docs/nmixture.md."""
+        return self._analyse("nmixture", locals())
 
     def distribution(
         self,

@@ -1,12 +1,12 @@
 """Reading tables of birds, nests, clutches and broods. Every bad cell is a finding, so that all are seen at once."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
+from lekdb.analyses.layouts import Column
 from lekdb.analyses.notes import Notes
 from lekdb.files.cells import BadCell, is_missing, parse_column, parse_count, plain
 from lekdb.files.dates import parse_date, parse_year
@@ -14,15 +14,6 @@ from lekdb.files.settings import PathLike
 from lekdb.files.usertable import UserTable
 from lekdb.model.frames import findings, flags
 from lekdb.model.kinds import Kind
-
-
-class Column(NamedTuple):
-    holds: str | Mapping[str, tuple[str, ...]]
-    """`id`, `date`, `year` or `count`; or the words allowed, each with its other spellings."""
-    about: str
-    synonyms: tuple[str, ...] = ()
-    optional: bool = False
-
 
 _YES_NO = {"yes": ("y", "true", "t", "1", "1.0", "x"), "no": ("n", "false", "f", "0", "0.0")}
 _BIRD = Column("id", "The hen, as in the table of birds.", ("bird", "hen_id", "hen", "band"))

@@ -1,6 +1,5 @@
 """The user's field tables, and the blank forms for them."""
 
-import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -13,10 +12,11 @@ from lekdb.analyses.ipm.method.field import Records
 from lekdb.analyses.ipm.method.rates import RATES
 from lekdb.analyses.ipm.options import Settings
 from lekdb.analyses.ipm.study import Study
+from lekdb.analyses.layouts import example_tables, on_disk
 from lekdb.analyses.leknames import some
 from lekdb.files.headers import matching
 from lekdb.files.settings import PathLike
-from lekdb.files.writers.atomic import replacing, write_text
+from lekdb.files.writers.atomic import replacing
 from lekdb.files.writers.formats import write_csv
 from lekdb.model.errors import DataError, UsageError, place
 from lekdb.model.frames import as_dicts
@@ -24,24 +24,6 @@ from lekdb.report.page import counted
 
 _LISTED = 20
 _NEEDS = {"nests": "birds", "clutches": "nests", "broods": "nests"}
-_HOLDS = {"id": "text", "date": "a date, such as 2020-04-15", "year": "a year", "count": "a whole number"}
-
-
-def write_templates(folder: PathLike) -> list[Path]:
-    """A blank table of each kind, and one that explains their columns. Nothing is replaced."""
-    paths = {name: Path(folder, f"{name}.csv") for name in (*LAYOUTS, "columns")}
-    if taken := [path for path in paths.values() if path.exists()]:
-        raise UsageError(f"{taken[0]} exists, and may hold your records. Give --templates another folder.")
-    for name, layout in LAYOUTS.items():
-        write_text(paths[name], ",".join(layout) + "\n")
-    rows = [
-        (table, name, not c.optional, _HOLDS[c.holds] if isinstance(c.holds, str) else " / ".join(c.holds), c.about)
-        for table, layout in LAYOUTS.items()
-        for name, c in layout.items()
-    ]
-    with replacing(paths["columns"]) as scratch:
-        write_csv(pd.DataFrame(rows, columns=["table", "column", "needed", "holds", "meaning"]), scratch)
-    return list(paths.values())
 
 
 def read_fieldwork(files: Mapping[str, PathLike], study: Study, settings: Settings) -> Fieldwork:
@@ -59,18 +41,12 @@ def read_fieldwork(files: Mapping[str, PathLike], study: Study, settings: Settin
 
 
 def example_files(tables: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
-    """The synthetic tables, as files that show what the templates look like when filled in."""
-    ordered = {name: frame[[c for c in LAYOUTS[name] if c in frame]] for name, frame in tables.items()}
-    return {
-        f"synthetic_{n}.csv": frame.to_csv(index=False, lineterminator="\n").encode() for n, frame in ordered.items()
-    }
+    return example_tables({name: frame[[c for c in LAYOUTS[name] if c in frame]] for name, frame in tables.items()})
 
 
 def read_example(files: Mapping[str, bytes], study: Study, settings: Settings) -> Fieldwork:
-    with tempfile.TemporaryDirectory() as folder:
-        for name, content in files.items():
-            Path(folder, name).write_bytes(content)
-        return read_fieldwork({name: Path(folder, f"synthetic_{name}.csv") for name in LAYOUTS}, study, settings)
+    with on_disk(files) as paths:
+        return read_fieldwork(paths, study, settings)
 
 
 def _in_subpopulations(records: Records, study: Study) -> Records:

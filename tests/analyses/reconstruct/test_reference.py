@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lekdb.analyses.information import akaike_weights
 from lekdb.analyses.reconstruct.method import models
 from lekdb.analyses.reconstruct.method.index import chain
 from lekdb.analyses.reconstruct.method.persistence import probability_below
@@ -33,7 +34,7 @@ def model_table(given):
     assert set(candidates) <= set(models.CANDIDATES)
     # All models share the total variance, so sqrt(1 - r2) is sigma up to a factor that cancels.
     sigmas = [np.sqrt(1 - model["r2"]) for model in given["models"]]
-    delta, weight = models.akaike_weights(
+    delta, weight = akaike_weights(
         [models.aicc(sigma, given["n"], candidate.k) for sigma, candidate in zip(sigmas, candidates, strict=True)]
     )
     return {"delta_aicc": delta, "weight": weight * given["listed_weight_total"]}

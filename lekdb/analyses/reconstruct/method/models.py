@@ -9,7 +9,6 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from lekdb.analyses.reconstruct.options import Noise
 
@@ -80,13 +79,6 @@ class Fit:
 
 def aicc(sigma_ml: float, n: int, k: int) -> float:
     return float(n * np.log(2 * np.pi * sigma_ml**2) + n + 2 * k + 2 * k * (k + 1) / (n - k - 1))
-
-
-def akaike_weights(scores: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """Each AICc's distance from the lowest, and its weight."""
-    delta = np.asarray(scores, float) - np.min(scores)
-    support = np.exp(-delta / 2)
-    return delta, support / support.sum()
 
 
 def confidence_set(weights: np.ndarray, level: float = 0.95) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from lekdb.analyses.information import akaike_weights
 from lekdb.analyses.reconstruct.method import models
 from lekdb.analyses.reconstruct.method.index import Break, choose_base_year, count_matrix, paired_rates, reconstruct
 from lekdb.analyses.reconstruct.method.intervals import interval_statistics, yearly_statistics
@@ -64,7 +65,7 @@ def analyse(peaks: pd.DataFrame, settings: Settings) -> Unit:
 
 
 def model_table(unit: Unit, settings: Settings) -> pd.DataFrame:
-    delta, weights = models.akaike_weights([fit.aicc for fit in unit.fits])
+    delta, weights = akaike_weights([fit.aicc for fit in unit.fits])
     rows = [
         {"model": fit.candidate.name, **asdict(fit.candidate), "n": fit.n, "k": fit.candidate.k}
         | asdict(fit.growth)
@@ -98,7 +99,7 @@ def capacity_table(unit: Unit, settings: Settings) -> pd.DataFrame:
 
 def persistence_tables(unit: Unit, settings: Settings, rng: Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The percent of paths below each threshold: averaged over all models, and model by model."""
-    _, weights = models.akaike_weights([fit.aicc for fit in unit.fits])
+    _, weights = akaike_weights([fit.aicc for fit in unit.fits])
     percent = 100 * probability_below(
         [(fit.growth, fit.sd(settings.noise)) for fit in unit.fits],
         unit.history(settings).tolist(),

@@ -1,0 +1,1 @@
+"""The N-mixture model (Royle 2004), with effects of lek and of visit (McCaffery and others 2016)."""

@@ -180,7 +180,7 @@ class Analyses(Connection):
         store: bool = True,
         by: str | None = None,
     ) -> Result:
-        """Project populations from their vital rates. `parameters` is a TOML file or the example `"lepc-2017"`.
+        """Project populations from their vital rates. `parameters` is a TOML file or an example's name.
 
         By default every scenario that has its inputs is run. A release is read only if `release`, `groups` or the
         parameters call for one; docs/pva.md describes them.
@@ -246,6 +246,27 @@ class Analyses(Connection):
         from lekdb.analyses.layouts import write_templates
 
         return write_templates(LAYOUTS, folder)
+
+    def rates(
+        self,
+        output: PathLike | None = None,
+        *,
+        weather: PathLike | None = None,
+        nests: PathLike | None = None,
+        broods: PathLike | None = None,
+        hens: PathLike | None = None,
+        parameters: PathLike | None = None,
+        population: str | None = None,
+        selection: str | None = None,
+        release: str | None = None,
+        settings: GivenSettings = None,
+        seed: int = 1,
+        example: bool = False,
+        store: bool = True,
+        by: str | None = None,
+    ) -> Result:
+        """Fit nest, brood and hen survival to the weather, and write parameters for `pva`; see docs/rates.md."""
+        return self._analyse("rates", locals())
 
     def nmixture(
         self,

@@ -2,6 +2,7 @@
 
 from lekdb.analyses.options import File, SeededOptions, Words, option
 
+EXAMPLES = ["lepc-2017", "sage-grouse", "synthetic-scenarios"]
 _UNNAMED = (
     "Name the parameters: lek counts give no vital rates. `lekdb pva lepc-2017 -o DIR` runs the lesser "
     "prairie-chicken example, and `lekdb pva lepc-2017 --copy-to my.toml` starts a file of your own."
@@ -10,7 +11,12 @@ _UNNAMED = (
 
 class Options(SeededOptions):
     parameters: File = option(
-        ..., "PARAMETERS", "A TOML file, or the example lepc-2017.", missing=_UNNAMED, common=True, names=["lepc-2017"]
+        ...,
+        "PARAMETERS",
+        f"A TOML file, or an example: {', '.join(EXAMPLES)}.",
+        missing=_UNNAMED,
+        common=True,
+        names=EXAMPLES,
     )
     release: str | None = option(None, "NAME", "Take observed growth, and perhaps the start, from its counts.")
     scenarios: Words = option(

@@ -38,12 +38,16 @@ def examples() -> dict[str, Path]:
 
 
 def copy_example(name: str, to: PathLike) -> Path:
-    """Write a named example out, comments and all, for the user to edit."""
+    """Write a named example out, with its comments and tables, for the user to edit."""
     if name not in examples():
         raise UsageError(f"There is no example {name!r} to copy. Choose from {', '.join(examples())}.")
-    if Path(to).exists():
-        raise UsageError(f"{to} exists already and was left as it is. Give the name of a new file.")
-    write_text(Path(to), read_settings(examples()[name]))
+    source = load_parameters(examples()[name])
+    tables = {Path(to).with_name(table): source.table(table) for table in source.parameters.weather.climate}
+    copies = {Path(to): examples()[name]} | tables
+    if taken := [path for path in copies if path.exists()]:
+        raise UsageError(f"{taken[0]} exists already and was left as it is. Give the name of a new file or folder.")
+    for path, original in copies.items():
+        write_text(path, read_settings(original))
     return Path(to)
 
 

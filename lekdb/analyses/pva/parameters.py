@@ -273,10 +273,11 @@ class Covariate(_Section):
     """How a yearly value comes from daily weather. A window that ends before it starts begins in the year before."""
 
     about: str = ""
-    daily: Literal["tmax_c", "tmin_c", "precip_cm"] | None = None
+    daily: Literal["tmax_c", "tmin_c", "precip_cm", "snow_cm"] | None = None
     statistic: Literal["mean", "total", "days >=", "days >", "days <=", "days <"] | None = None
     threshold: float | None = None
     window: tuple[str, str] | None = Field(None, description="First and last day, as MM-DD.")
+    years_before: Annotated[int, Field(ge=0, le=5, description="How much earlier than the season it lies.")] = 0
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

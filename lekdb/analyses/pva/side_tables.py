@@ -20,7 +20,7 @@ from lekdb.model.errors import DataError
 RUN_KEYS = ["population", "pathway", "run"]
 _SYNONYMS = {"population": ("ecoregion",), "pathway": ("rcp",), "run": ("model run", "model")}
 # These limits catch Fahrenheit, kelvin and codes such as -9999.
-_DAILY = {"tmax_c": (-70, 60), "tmin_c": (-70, 60), "precip_cm": (0, 200), "precip_mm": (0, 2000)}
+DAILY = {"tmax_c": (-70, 60), "tmin_c": (-70, 60), "precip_cm": (0, 200), "precip_mm": (0, 2000), "snow_cm": (0, 500)}
 _FEWEST_STATION_YEARS = 3
 
 
@@ -59,14 +59,14 @@ def read_draws(file: ParameterFile, notes: Notes) -> dict[tuple[str, str], pd.Da
 def read_weather(file: ParameterFile, names: list[str], keys: list[str], notes: Notes) -> pd.DataFrame:
     """A column for each covariate, indexed by `keys` and year, from tables that are yearly or daily."""
     parameters = file.parameters
-    optional = dict.fromkeys(["year", "date", *parameters.covariates, *_DAILY], ())
+    optional = dict.fromkeys(["year", "date", *parameters.covariates, *DAILY], ())
     parts, days = [], []
     for name in names:
         columns = {key: _SYNONYMS[key] for key in keys} | optional
         table = notes.table("files", file.table(name), columns, optional, many=True)
         rows = _labels(table, keys, parameters)
         if "date" in table:
-            days.append(_days(table, rows))
+            days.append(read_days(table, rows))
         elif "year" in table and (held := [c for c in parameters.covariates if c in table]):
             rows["year"] = table.years("year").astype("int64")
             table.refuse("year", rows.duplicated(), f"an earlier row has this {', '.join(keys)} and year. Keep one.")
@@ -75,7 +75,7 @@ def read_weather(file: ParameterFile, names: list[str], keys: list[str], notes: 
         else:
             raise DataError(
                 f"{table.where} needs a year column with covariates ({', '.join(parameters.covariates)}), "
-                f"or a date column with daily weather ({', '.join(_DAILY)})."
+                f"or a date column with daily weather ({', '.join(DAILY)})."
             )
     if days:
         # A window may span two files.
@@ -100,8 +100,8 @@ def _limits(parameters: Viability, name: str) -> dict[str, Any]:
     if covariate.threshold is not None:
         return {"low": 0, "high": 365}
     if covariate.daily and covariate.statistic == "mean":
-        return dict(zip(("low", "high"), _DAILY[covariate.daily], strict=True))
-    return {"low": 0} if covariate.daily == "precip_cm" else {}
+        return dict(zip(("low", "high"), DAILY[covariate.daily], strict=True))
+    return {"low": 0} if covariate.daily in ("precip_cm", "snow_cm") else {}
 
 
 def _labels(table: UserTable, keys: list[str], parameters: Viability) -> pd.DataFrame:
@@ -117,13 +117,13 @@ def _labels(table: UserTable, keys: list[str], parameters: Viability) -> pd.Data
     return rows
 
 
-def _days(table: UserTable, rows: pd.DataFrame) -> pd.DataFrame:
+def read_days(table: UserTable, rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.assign(date=table.dates("date").dt.normalize())
     table.refuse("date", rows.duplicated(), "an earlier row has this day. Keep one.")
-    if not (held := [name for name in _DAILY if name in table]) or {"precip_cm", "precip_mm"} <= set(held):
+    if not (held := [name for name in DAILY if name in table]) or {"precip_cm", "precip_mm"} <= set(held):
         raise DataError(f"{table.where} needs tmax_c, tmin_c, or just one of precip_cm and precip_mm, beside its date.")
     for name in held:
-        rows[name] = table.numbers(name, low=_DAILY[name][0], high=_DAILY[name][1], blanks=True)
+        rows[name] = table.numbers(name, low=DAILY[name][0], high=DAILY[name][1], blanks=True)
     return rows.assign(precip_cm=(rows.pop("precip_mm") / 10).round(9)) if "precip_mm" in held else rows
 
 

@@ -32,7 +32,9 @@ def yearly_covariate(days: pd.DataFrame, keys: list[str], covariate: Covariate) 
     values = days[covariate.daily]
     if covariate.statistic in _COMPARISONS:
         values = _COMPARISONS[covariate.statistic](values, covariate.threshold).astype(float)
-    rows = days[keys].assign(year=days["date"].dt.year.astype("int64") + (after & wraps), value=values)
+    rows = days[keys].assign(
+        year=days["date"].dt.year.astype("int64") + (after & wraps) + covariate.years_before, value=values
+    )
     windows = rows[inside].groupby([*keys, "year"])["value"]
     found = windows.mean() if covariate.statistic == "mean" else windows.sum()
     return found.where(windows.size() == (last - first).days % 365 + 1)

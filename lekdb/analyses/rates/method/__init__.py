@@ -1,0 +1,1 @@
+"""Survival between checks, by year, against weather (Cummings and others 2017)."""

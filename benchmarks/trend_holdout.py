@@ -63,11 +63,18 @@ def extirpation(counts: pd.DataFrame, groups: pd.DataFrame, options: argparse.Na
     for model in (DEFAULT, PUBLISHED):
         fitted = models.fit(model, given, [np.arange(1)], SAMPLING, 1)
         chance = models.extirpation(fitted, given, [options.later - options.cut], np.random.default_rng(0))[0][:, 0]
-        found = pd.DataFrame({"predicted": chance[empty.index], "observed": empty})
-        brier = ((found["predicted"] - found["observed"]) ** 2).mean()
-        print(f"{model}: {found['predicted'].sum():.0f} predicted, Brier score {brier:.3f}")
-        bins = found.groupby(pd.cut(found["predicted"], [0, 0.05, 0.15, 0.3, 0.5, 1], include_lowest=True))
-        print(bins.mean().assign(leks=bins.size()).round(3).to_string())
+        # The risk is of an empty lek. What is observed is a count, which can miss the males of a lek in use.
+        lek, year = empty.index.to_numpy(), np.full(len(empty), options.later - given.years[0])
+        ahead = models.fit(
+            model, model_input(known, groups, fill_zeros=False, final_year=options.later), [lek], SAMPLING, 1
+        )
+        low = (models.new_counts(ahead, lek, year, np.random.default_rng(0)) < 2).mean(axis=0)
+        for what, predicted in (("empty", chance[lek]), ("a count under 2", low)):
+            found = pd.DataFrame({"predicted": predicted, "observed": empty})
+            brier = ((predicted - empty) ** 2).mean()
+            print(f"{model}, {what}: {predicted.sum():.0f} predicted, Brier score {brier:.3f}")
+            bins = found.groupby(pd.cut(found["predicted"], [0, 0.05, 0.15, 0.3, 0.5, 1], include_lowest=True))
+            print(bins.mean().assign(leks=bins.size()).round(3).to_string())
 
 
 if __name__ == "__main__":

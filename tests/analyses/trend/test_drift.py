@@ -9,7 +9,7 @@ from scipy.stats import nbinom
 from lekdb.analyses.trend.method import scores, summaries, support
 from lekdb.analyses.trend.method.drift import draws, forecasts, paths, recursions
 from lekdb.analyses.trend.method.drift.filtering import STRAY, Terms
-from lekdb.analyses.trend.method.drift.ladder import MEANS, RUNGS, SDS, SPLIT, Ladder
+from lekdb.analyses.trend.method.drift.ladder import MEANS, PRIORS, RUNGS, SDS, SPLIT, Ladder
 from lekdb.analyses.trend.method.drift.search import Likelihood
 from lekdb.analyses.trend.method.lekyear import filled_totals
 from lekdb.analyses.trend.options import Sampling
@@ -183,3 +183,11 @@ def test_a_step_on_the_way_down_in_the_first_years_is_no_nadir():
 
     assert found([61, 62, 55, 59, 58, 56, 41, 45, 64, 68, 70]) == [6]
     assert found([61, 62, 45, 59, 58, 56, 50, 55, 64, 68, 70]) == [2, 6]
+
+
+def test_the_tightest_counts_leave_no_bumps_between_rungs():
+    ladder = Ladder(as_input(np.full((3, 7), 400.0), np.zeros(3, int)), np.zeros((1, 7)))
+    chances = ladder.one(np.where([name == "log shape" for name in PRIORS], 20, MEANS))
+    shape, mean = chances.shape[0], np.exp(chances.log_mean[0]) * np.exp(np.linspace(0, 0.4, 50))[:, None]
+    total = nbinom.pmf(300, shape, shape / (shape + mean)).sum(axis=1)
+    assert total.max() / total.min() < 1.1

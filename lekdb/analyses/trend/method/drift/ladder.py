@@ -21,8 +21,8 @@ VISITS = np.array([1, 2, 3, 5])
 """The classes of effort. The last is four visits or more."""
 _RESETTLED = 0.005
 """The yearly chance that a lost lek is used again. Few records are long enough to measure it."""
-_TIGHTEST = 1000.0
-"""The largest negative binomial shape. It is as good as Poisson, and single precision can still hold it."""
+_LEAST_NOISE = 0.5
+"""Of a count's log, in rungs. With less, a count could fall between two rungs, and the search would chase the bumps."""
 
 PRIORS = {
     "log drift": (-1.6, 0.7),
@@ -175,7 +175,8 @@ class Ladder:
     def counting(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         p, height, few = _named(parameters), np.append(self.height[[0, 0, 0]], self.height), 1 / VISITS[:, None]
         few = few - self.effort_shares @ few
-        shape = 1 / (1 / _TIGHTEST + np.exp(-p.log_shape - p.shape_by_size * height - p.shape_by_visits * few))
+        least = (_LEAST_NOISE * (self.height[1] - self.height[0])) ** 2
+        shape = 1 / (least + np.exp(-p.log_shape - p.shape_by_size * height - p.shape_by_visits * few))
         poor = expit(p.logit_poor + p.poor_by_size * height + p.poor_by_visits * few)
         # A poor count sees no male, or any part of them alike.
         none = expit(p.logit_none_seen + p.none_by_size * height[:, None])

@@ -1,9 +1,10 @@
-"""Habitat selection on synthetic data: `python benchmarks/habitat.py recovery | lme4 | memory`."""
+"""Habitat selection on synthetic data: `python benchmarks/habitat.py recovery | power | lme4 | memory`."""
 
 import argparse
 import subprocess
 import sys
 import time
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -54,6 +55,21 @@ def recovery(folder, options):
                 rows.append(row)
         print(f"Birds keep {inset_m} m from the rasters' edge; {options.repeats} data sets; {extra} other variables")
         print(pd.DataFrame(rows).groupby(["covariate", "radius_m"]).mean().round(3), flush=True)
+
+
+def power(folder, options):
+    """How often a true covariate is in the model, with the report's two locations a bird and with the default."""
+    rows = []
+    for birds, screened, seed in product((10, 30, 100), (0, 200), range(options.repeats)):
+        try:
+            result = fitted(folder, seed, birds, 20, rounds=options.rounds, screened_locations=screened)[1]
+            found = set(result.tables["coefficients"]["covariate"])
+        except lekdb.DataError:
+            found = set()
+        true = {name for name, _ in TRUTH["spring"]}
+        rows.append((birds, screened, len(found & true) / len(true), len(found - true)))
+    table = pd.DataFrame(rows, columns=["birds", "screened_locations", "true ones found", "false ones"])
+    print(table.groupby(["birds", "screened_locations"]).mean().round(2))
 
 
 def varied_table(rows=1500):
@@ -114,11 +130,11 @@ def memory(folder, options):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["recovery", "lme4", "memory"])
+    parser.add_argument("what", choices=["recovery", "power", "lme4", "memory"])
     parser.add_argument("--repeats", type=int, default=20)
     parser.add_argument("--rounds", type=int, default=200)
     parser.add_argument("--size", type=int, default=10_000, help="a multiple of 1,000; `memory` needs Linux or macOS")
     parser.add_argument("--models", nargs="*", default=[], help="for `memory`; by default all six")
     given = parser.parse_args()
     with TemporaryDirectory() as scratch:
-        {"recovery": recovery, "lme4": lme4, "memory": memory}[given.what](Path(scratch), given)
+        {"recovery": recovery, "power": power, "lme4": lme4, "memory": memory}[given.what](Path(scratch), given)

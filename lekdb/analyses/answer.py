@@ -33,9 +33,15 @@ class Section:
         return [] if self.table is None else as_dicts(self.table[list(self.columns)])
 
 
-def with_report(result: Result, trust: Trust, sections: Sequence[Section], synthetic: bool) -> Result:
-    """The verdict also becomes the second headline, so that it is seen without the report."""
-    page = render("answer.html", result=result, trust=trust, sections=sections, synthetic=synthetic, coordinates=False)
+def with_verdict(result: Result, trust: Trust) -> Result:
+    """The verdict as the second headline, so that it is seen without the report."""
     answer, *details = result.headlines
-    headlines = ["Synthetic. " * synthetic + answer, f"{trust.verdict}. {trust.grounds}", *details]
-    return replace(result, headlines=headlines, files=result.files | {"report.html": page.encode()})
+    return replace(result, headlines=[answer, f"{trust.verdict}. {trust.grounds}", *details])
+
+
+def with_report(result: Result, trust: Trust, sections: Sequence[Section], synthetic: bool) -> Result:
+    page = render("answer.html", result=result, trust=trust, sections=sections, synthetic=synthetic, coordinates=False)
+    headlines = ["Synthetic. " * synthetic + result.headlines[0], *result.headlines[1:]]
+    return with_verdict(
+        replace(result, headlines=headlines, files=result.files | {"report.html": page.encode()}), trust
+    )

@@ -22,6 +22,7 @@ register("lekdb.analyses.pva")
 register("lekdb.analyses.ipm")
 register("lekdb.analyses.distribution")
 register("lekdb.analyses.habitat")
+register("lekdb.analyses.brood")
 
 ROUTINE = ("cluster", "trend", "warnings")
 """What every published release should have, in the order in which they build on each other."""

@@ -268,6 +268,28 @@ class Analyses(Connection):
         """Fit nest, brood and hen survival to the weather, and write parameters for `pva`; see docs/rates.md."""
         return self._analyse("rates", locals())
 
+    def brood(
+        self,
+        output: PathLike | None = None,
+        *,
+        water: PathLike | None = None,
+        locations: PathLike | None = None,
+        meadows: PathLike | None = None,
+        pasture: str | None = None,
+        ndvi: PathLike | Sequence[PathLike] = (),
+        open_water: PathLike | None = None,
+        available: PathLike | None = None,
+        crs: str | None = None,
+        release: str | None = None,
+        settings: GivenSettings = None,
+        seed: int = 1,
+        example: bool = False,
+        store: bool = True,
+        by: str | None = None,
+    ) -> Result:
+        """Fit broods' use of meadow edges, and the water that keeps an edge green; see docs/brood.md."""
+        return self._analyse("brood", locals())
+
     def nmixture(
         self,
         output: PathLike | None = None,
@@ -322,6 +344,10 @@ class Analyses(Connection):
         rasters: Covariates = (),
         terrain: Covariates = (),
         distances: Covariates = (),
+        yearly: Covariates = (),
+        densities: Covariates = (),
+        elevation: PathLike | None = None,
+        landscapes: Covariates = (),
         crs: str | None = None,
         models: str | Sequence[str] | None = None,
         subpopulations: PathLike | None = None,

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +11,10 @@ import shapely
 from pyproj import Transformer
 from pyproj.exceptions import ProjError
 
+from lekdb.analyses.habitat.derived import MOST_CELLS_DRAINED, DensityLayer, TerrainLayer, YearlyLayer, by_year
 from lekdb.analyses.habitat.grid import DistanceLayer, MapGrid, RasterLayer, Window, grid_of
 from lekdb.analyses.habitat.method.covariates import Variable, circle_means, circle_means_at
+from lekdb.analyses.habitat.method.terrain import MEASURES
 from lekdb.analyses.habitat.options import Named, Settings
 from lekdb.analyses.notes import Notes
 from lekdb.files.cells import plain
@@ -24,13 +26,14 @@ from lekdb.model.progress import Progress
 
 _WIDEST_CIRCLE_CELLS = 750
 _FARTHEST_FEATURES_M = 100_000
+Layer = RasterLayer | DistanceLayer | DensityLayer | TerrainLayer | YearlyLayer
 
 
 def is_raster(path: PathLike) -> bool:
     return Path(path).suffix.lower() in (".tif", ".tiff", ".img", ".asc")
 
 
-def _named(given: Named) -> Iterator[tuple[str, Path]]:
+def named(given: Named) -> Iterator[tuple[str, Path]]:
     if isinstance(given, Mapping):
         yield from ((name.strip(), Path(path)) for name, path in given.items())
         return
@@ -44,10 +47,18 @@ def _named(given: Named) -> Iterator[tuple[str, Path]]:
 @dataclass(frozen=True)
 class Covariate:
     kind: str
-    """raster, terrain or distance."""
+    """raster, terrain, distance, density or yearly."""
     file: str
-    layer: RasterLayer | DistanceLayer
+    layer: Layer
     sensitive: bool
+    cell_m: float = 0
+    """Of its own cells, if they are not the grid's."""
+
+    def cells(self, window: Window) -> np.ndarray:
+        values = self.layer.read(window)
+        if self.kind == "distance" and (values < 0).any():
+            raise DataError(f"{self.file} has cells under 0, so it is no distance. Give it as --raster.")
+        return values
 
 
 @dataclass(frozen=True)
@@ -62,64 +73,72 @@ class Covariates:
         for name, covariate in self.by_name.items():
             if model not in self.settings.only.get(name, (model,)):
                 continue
-            if covariate.kind == "distance" or isinstance(covariate.layer, DistanceLayer):
+            if covariate.kind == "distance":
                 found.append(Variable(name, None))
                 continue
-            cell = max(self.grid.cell_m, 0 if covariate.layer.aligned else covariate.layer.cell_m)
+            cell = max(self.grid.cell_m, covariate.cell_m)
             radii = [radius for radius in self.settings.radii_for(model) if radius >= cell] or [0]
             found += [Variable(name, radius, covariate.kind == "terrain") for radius in radii]
         return found
 
-    def _cells(self, variables: Sequence[Variable], tile: Window) -> Iterator[tuple[list[Variable], np.ndarray, int]]:
-        """For one covariate at a time: its variables, its cells in and around a tile, and the width of that margin."""
+    def _wanted(self, variables: Sequence[Variable]) -> Iterator[tuple[Covariate, list[Variable], int]]:
+        """For one covariate at a time: its variables, and the margin of cells that they need around a tile."""
         for name, covariate in self.by_name.items():
             if wanted := [variable for variable in variables if variable.covariate == name]:
                 # Warping depends a little on the window, so points and maps read the same one whatever their radii.
                 widest = 0 if covariate.kind == "distance" else self.settings.radii_for("nest")[-1]
-                margin = int(widest / self.grid.cell_m)
-                values = covariate.layer.read(tile.widened(margin))
-                if covariate.kind == "distance" and (values < 0).any():
-                    raise DataError(f"{covariate.file} has cells under 0, so it is no distance. Give it as --raster.")
-                yield wanted, values, margin
+                yield covariate, wanted, int(widest / self.grid.cell_m)
 
     def _radius_cells(self, variable: Variable) -> float:
         return (variable.radius_m or 0) / self.grid.cell_m
 
     def read(self, variables: Sequence[Variable], tile: Window) -> Iterator[tuple[Variable, np.ndarray]]:
         """The values of each variable in a tile."""
-        for wanted, values, margin in self._cells(variables, tile):
+        for covariate, wanted, margin in self._wanted(variables):
+            values = covariate.cells(tile.widened(margin))
             for variable in wanted:
                 yield variable, circle_means(values, self._radius_cells(variable), margin)
 
-    def at(self, variables: Sequence[Variable], xy: np.ndarray, progress: Progress) -> dict[Variable, np.ndarray]:
-        """The values in the cells of these points, as a map has them."""
+    def refuse_missing_years(self, model: str, years: np.ndarray) -> None:
+        for covariate, wanted, _ in self._wanted(self.variables(model)):
+            if isinstance(covariate.layer, YearlyLayer) and (lacking := {*years.tolist()} - {*covariate.layer.years}):
+                raise DataError(
+                    f"{wanted[0].covariate} has no raster of {', '.join(map(str, sorted(lacking)))}, when there are "
+                    f"{model.replace('_', ' ')} locations. Add it with --yearly, or leave out those locations."
+                )
+
+    def at(
+        self, variables: Sequence[Variable], xy: np.ndarray, progress: Progress, years: np.ndarray | None = None
+    ) -> dict[Variable, np.ndarray]:
+        """The values in the cells of these points, as a map has them; a yearly raster's are of the points' `years`."""
         row, column = self.grid.cells(*xy.T)
         found = {variable: np.full(len(xy), np.nan) for variable in variables}
         tiles = list(self.grid.tiles())
         for number, tile in enumerate(tiles):
             progress("Reading covariates at the points", number / len(tiles))
-            here = (row >= tile.top) & (row < tile.bottom) & (column >= tile.left) & (column < tile.right)
-            for wanted, values, margin in self._cells(variables if here.any() else [], tile):
-                cells = row[here] - tile.top + margin, column[here] - tile.left + margin
-                radii = [self._radius_cells(variable) for variable in wanted]
-                for variable, means in zip(wanted, circle_means_at(values, radii, *cells), strict=True):
-                    found[variable][here] = means
+            inside = (row >= tile.top) & (row < tile.bottom) & (column >= tile.left) & (column < tile.right)
+            for covariate, wanted, margin in self._wanted(variables):
+                own = covariate.layer.years if isinstance(covariate.layer, YearlyLayer) else {}
+                parts = [(replace(covariate, layer=layer), inside & (years == year)) for year, layer in own.items()]
+                for source, here in parts or [(covariate, inside)]:
+                    if here.any():
+                        cells = row[here] - tile.top + margin, column[here] - tile.left + margin
+                        radii = [self._radius_cells(variable) for variable in wanted]
+                        means = circle_means_at(source.cells(tile.widened(margin)), radii, *cells)
+                        for variable, values in zip(wanted, means, strict=True):
+                            found[variable][here] = values
         return found
 
 
 def open_covariates(given: Mapping[str, Named], settings: Settings, files: ExitStack, notes: Notes) -> Covariates:
     """`given` has the files of each kind. The first raster sets the grid."""
-    listed = [(kind, name, path) for kind, some in given.items() for name, path in _named(some)]
-    names = [name for _, name, _ in listed]
-    for name in names:
-        if not name or names.count(name) > 1:
-            raise UsageError(f"Each covariate needs a name of its own, and {name!r} is not one. Write NAME=FILE.")
-    if unknown := sorted({*settings.only, *settings.sensitive} - set(names)):
-        raise UsageError(f"The settings name {unknown[0]!r}, which is no covariate. There are: {', '.join(names)}.")
+    listed = [(kind, name, path) for kind, some in given.items() for name, path in named(some)]
+    _refuse_repeats([name for kind, name, _ in listed if kind != "yearly"])
+    series = by_year((name, path) for kind, name, path in listed if kind == "yearly")
     rasters = {
-        name: files.enter_context(open_raster(path))
-        for kind, name, path in listed
-        if kind != "distance" or is_raster(path)
+        path: files.enter_context(open_raster(path))
+        for kind, _, path in listed
+        if kind != "density" and (kind != "distance" or is_raster(path))
     }
     if not rasters:
         raise UsageError("Give at least one --raster. The first sets the extent and cells of the maps.")
@@ -130,25 +149,62 @@ def open_covariates(given: Mapping[str, Named], settings: Settings, files: ExitS
             f"Cells of {grid.cell_m:g} m are too fine for circles of {widest:,.0f} m. Set `cell_m`, such as to 30."
         )
 
-    found, sources = {}, []
+    found, sources, yearly = [], [], {}
     for kind, name, path in listed:
-        layer: RasterLayer | DistanceLayer
-        if name in rasters:
-            layer, source, points = RasterLayer(rasters[name], grid), rasters[name].source, False
-            if not layer.overlaps:
-                raise DataError(f"{path.name} does not overlap {first.name}. Check its extent and coordinate system.")
-            if not layer.aligned:
-                how = "averaging" if layer.averaged else "taking the nearest cell"
-                notes.cautions.append(f"{path.name} was put on the maps' grid of {grid.cell_m:g} m by {how}.")
-        else:
-            shapes, source = _features(path, grid)
-            layer, points = DistanceLayer(shapes, grid), bool((shapely.get_dimensions(shapes) == 0).any())
         # A map that falls off around points shows where they are, and they may be leks.
-        sensitive = points or name in settings.sensitive or "lek" in plain(f"{name} {path.name}")
-        found[name] = Covariate(kind, path.name, layer, sensitive)
-        sources.append({"name": name, "kind": kind, **source})
+        sensitive = "lek" in plain(f"{name} {path.name}")
+        if path not in rasters:
+            shapes, source = _features(path, grid)
+            drawn = DistanceLayer(shapes, grid) if kind == "distance" else DensityLayer(shapes, grid, path.name)
+            points = bool((shapely.get_dimensions(shapes) == 0).any())
+            found.append((name, Covariate(kind, path.name, drawn, sensitive or points)))
+            sources.append({"name": name, "kind": kind, **source})
+            continue
+        layer = RasterLayer(rasters[path], grid, smooth=kind == "elevation")
+        sources.append({"name": name, "kind": kind, **rasters[path].source})
+        if not layer.overlaps:
+            raise DataError(f"{path.name} does not overlap {first.name}. Check its extent and coordinate system.")
+        if not layer.aligned:
+            how = (
+                "averaging" if layer.averaged else "interpolation" if kind == "elevation" else "taking the nearest cell"
+            )
+            notes.cautions.append(f"{path.name} was put on the maps' grid of {grid.cell_m:g} m by {how}.")
+        own = Covariate(kind, path.name, layer, sensitive, 0 if layer.aligned else layer.cell_m)
+        if kind == "yearly":
+            yearly[path] = own, layer
+        else:
+            found += _of_terrain(name, own, layer, notes) if kind == "elevation" else [(name, own)]
+    for name, paths in series.items():
+        if settings.map_year not in (None, *paths):
+            raise UsageError(f"{name} has no raster of {settings.map_year}. Add it, or change `map_year`.")
+        coarsest = max((yearly[path][0] for path in paths.values()), key=lambda one: (one.sensitive, one.cell_m))
+        layers = {year: yearly[path][1] for year, path in sorted(paths.items())}
+        found.append((name, replace(coarsest, layer=YearlyLayer(layers, settings.map_year))))
+
+    names = [name for name, _ in found]
+    _refuse_repeats(names)
+    if unknown := sorted({*settings.only, *settings.sensitive} - set(names)):
+        raise UsageError(f"The settings name {unknown[0]!r}, which is no covariate. There are: {', '.join(names)}.")
     notes.sources["covariates"] = sources
-    return Covariates(grid, found, settings)
+    marked = {name: replace(one, sensitive=one.sensitive or name in settings.sensitive) for name, one in found}
+    return Covariates(grid, marked, settings)
+
+
+def _refuse_repeats(names: list[str]) -> None:
+    for name in names:
+        if not name or names.count(name) > 1:
+            raise UsageError(f"Each covariate needs a name of its own, and {name!r} is not one. Write NAME=FILE.")
+
+
+def _of_terrain(name: str, own: Covariate, layer: RasterLayer, notes: Notes) -> list[tuple[str, Covariate]]:
+    measures = list(MEASURES)
+    if layer.grid.shape[0] * layer.grid.shape[1] > MOST_CELLS_DRAINED:
+        measures.remove("wetness")
+        notes.cautions.append(
+            f"Wetness is not tried on over {MOST_CELLS_DRAINED:,} cells. Make it in a GIS, as --terrain."
+        )
+    own = replace(own, kind="terrain")
+    return [(name, own), *((measure, replace(own, layer=TerrainLayer(layer, measure))) for measure in measures)]
 
 
 def _features(path: Path, grid: MapGrid) -> tuple[np.ndarray, dict[str, str]]:

@@ -109,9 +109,14 @@ def grid_of(raster: Raster, cell_m: float | None) -> MapGrid:
 
 
 class RasterLayer:
-    """A raster on the grid: cut if it is on it already, averaged if it is finer, else by its nearest cell."""
+    """A raster on the grid: cut if it is on it already, averaged if it is finer, else by its nearest cell.
 
-    def __init__(self, raster: Raster, grid: MapGrid, *, codes: bool = False, beyond: float = np.nan) -> None:
+    Slopes need a `smooth` one, which is interpolated: the nearest cells would make steps.
+    """
+
+    def __init__(
+        self, raster: Raster, grid: MapGrid, *, codes: bool = False, beyond: float = np.nan, smooth: bool = False
+    ) -> None:
         self.raster, self.grid, self.beyond, self.cell_m = raster, grid, beyond, ground_cell_m(raster)
         self._to_raster = Transformer.from_crs(grid.crs, raster.crs, always_xy=True)
         corners = _lattice((0, grid.shape[0]), (0, grid.shape[1]), 3)
@@ -119,6 +124,7 @@ class RasterLayer:
         self.aligned = bool(np.isfinite(shift).all() and np.abs(shift - np.round(shift[0])).max() < 1e-3)
         self._shift = np.round(shift[0]).astype(int).tolist() if self.aligned else [0, 0]
         self.averaged = not (codes or self.aligned) and self.cell_m < 0.9 * grid.cell_m
+        self.resampling = Resampling.average if self.averaged else Resampling.bilinear if smooth else Resampling.nearest
 
     def _places(self, places: np.ndarray) -> np.ndarray:
         x, y = map(np.array, self._to_raster.transform(*self.grid.xy(*places.T).T.tolist()))
@@ -185,7 +191,7 @@ class RasterLayer:
             dst_transform=self.grid.transform(window.top, window.left),
             dst_crs=self.grid.crs,
             dst_nodata=np.nan,
-            resampling=Resampling.average if self.averaged else Resampling.nearest,
+            resampling=self.resampling,
         )
         return found
 

@@ -8,7 +8,7 @@ import pandas as pd
 from lekdb.analyses.habitat.covariates import Covariates
 from lekdb.analyses.habitat.locations import Records
 from lekdb.analyses.habitat.method.covariates import Variable
-from lekdb.analyses.habitat.method.index import CLASSES, agreement
+from lekdb.analyses.habitat.method.index import CLASSES, agreement, curves
 from lekdb.analyses.habitat.method.mixed import NoModel
 from lekdb.analyses.habitat.method.points import ranges, used_by, with_available
 from lekdb.analyses.habitat.method.selection import Selection, select
@@ -34,12 +34,14 @@ def fit_models(
     points = {}
     for model, rng in streams.items():
         if len(used := used_by(model, locations, settings)):
+            covariates.refuse_missing_years(model, used["year"].unique())
             points[model] = with_available(used, polygons, settings, rng)
         elif "models" in settings.model_fields_set:
             failed.append(f"No {label(model)} model: no location belongs to it.")
     wanted = list(dict.fromkeys(variable for model in points for variable in covariates.variables(model)))
     xy = np.concatenate([np.empty((0, 2)), *(some[["x", "y"]].to_numpy() for some in points.values())])
-    values = covariates.at(wanted, xy, lambda doing, share: progress(doing, 0.3 * share))
+    years = np.concatenate([[], *(some["year"] for some in points.values())])
+    values = covariates.at(wanted, xy, lambda doing, share: progress(doing, 0.3 * share), years)
 
     start = 0
     for number, (model, some) in enumerate(points.items()):
@@ -110,9 +112,10 @@ def _tables_of(found: Selection, crs: str) -> dict[str, pd.DataFrame]:
         }
         for name, power in fit.terms
     ).astype(dict.fromkeys(["radius_m", "decay_m", "influence"], float))
-    estimates = {"coefficient": fit.beta, "se": fit.se}
+    se = np.sqrt(np.diag(found.covariance))
+    estimates = {"coefficient": fit.beta, "se": se}
     for level, z in ((85, _Z85), (95, _Z95)):
-        estimates |= {f"lower_{level}": fit.beta - z * fit.se, f"upper_{level}": fit.beta + z * fit.se}
+        estimates |= {f"lower_{level}": fit.beta - z * se, f"upper_{level}": fit.beta + z * se}
     ranked = pd.DataFrame(_described(found.variables[name]) for name in found.screening["variable"])
     tested = {"all": used, "held_out": used[used["held_out"]]}
     longitude, latitude = moved(points[["x", "y"]].to_numpy(), crs, WGS84).round(7).T
@@ -125,10 +128,12 @@ def _tables_of(found: Selection, crs: str) -> dict[str, pd.DataFrame]:
         "site_year_sd": fit.group_sd.get("site_year", np.nan),
         "log_likelihood": fit.log_likelihood,
         **{f"{name}_from": limit for name, limit in zip(CLASSES[1:], found.limits, strict=True)},
+        "weakest_seen": found.weakest_seen,
     }
     return {
         "models": pd.DataFrame([overview]),
         "coefficients": pd.concat([terms.iloc[:, :4], pd.DataFrame(estimates), terms.iloc[:, 4:]], axis=1),
+        "curves": curves(fit, found.covariance, found.x, found.scalings),
         "screening": ranked.astype({"radius_m": float}).merge(found.screening),
         "validation": pd.DataFrame(
             {"tested_on": name, "birds": tested[name]["bird"].nunique(), "locations": len(tested[name])}

@@ -38,6 +38,8 @@ class Settings(Model):
     nest_radii_m: tuple[PositiveFloat, ...] = (75.0,)
     """Tried for nests as well as `radii_m`."""
     longest_decay_m: PositiveFloat = 5000
+    map_year: int | None = None
+    """The year of the yearly rasters that the maps show; by default their mean."""
     only: dict[str, tuple[ModelName, ...]] = Field(default_factory=dict)
     """Covariates that belong to some models only, such as one season's greenness."""
     sensitive: tuple[str, ...] = ()
@@ -45,11 +47,17 @@ class Settings(Model):
 
     rounds: int = Field(2500, ge=20)
     """Of screening; nests get twice as many."""
+    screened_locations: int = Field(200, ge=0)
+    """Each round takes 2 locations a bird, or as many more as make this number. The report's way is 0."""
     most_correlation: float = Field(0.5, gt=0, lt=1)
     least_aic_rise: float = 2
     least_z: float = Field(1.44, ge=0)
     held_out: float = Field(0.2, ge=0, le=0.5)
     """The share of birds kept for validation."""
+    suitable: tuple[int, ...] = ()
+    """The suitable codes of a landscape's cover, unless it holds only 1 and 0."""
+    least_cover: float = Field(0.4, gt=0, le=1)
+    surroundings_m: float = Field(1609.344, gt=0, le=10_000)
 
     @field_validator("spring_starts", "summer_starts", "winter_starts", "late_brood_starts")
     @classmethod
@@ -79,6 +87,12 @@ class Options(Settings, SeededOptions):
     distances: Named = option(
         (), "[NAME=]FILE", "Points, lines, polygons, or a raster of metres to them.", flag="distance", many=True
     )
+    yearly: Named = option((), "[NAME=]RASTER", "Like --raster, with a file for each year: ndvi_2019.tif.", many=True)
+    densities: Named = option((), "[NAME=]FILE", "Lines or points, as km or number per km2.", flag="density", many=True)
+    elevation: File | None = option(None, "RASTER", "In metres. Slope, aspect, wetness and more are made from it.")
+    landscapes: Named = option(
+        (), "[NAME=]RASTER", "Fit nothing: measure the habitat in land cover, for pva.", flag="landscape", many=True
+    )
     crs: str | None = option(None, "EPSG:CODE", "The coordinate system, where the files do not say.")
     subpopulations: File | None = option(None, "POLYGONS", "Named areas for the tables of habitat.")
     occupied: File | None = option(None, "FILE", "The occupied range: polygons, or a raster of 1 and 0.")
@@ -91,6 +105,10 @@ class Options(Settings, SeededOptions):
             if any(getattr(self, name) for name in self.offers() if name not in ("models", "seed", "example")):
                 raise UsageError("The example makes its own input. Leave out --example, or the files and the release.")
             return self if "rounds" in self.model_fields_set else self.model_copy(update={"rounds": _EXAMPLE_ROUNDS})
+        if self.landscapes:
+            if self.locations or self.rasters:
+                raise UsageError("--landscape fits no model. Leave out the locations and rasters, or --landscape.")
+            return self
         if self.locations is None:
             raise UsageError("Give --locations and at least one --raster, or try --example.")
         if self.occupied is not None and (self.distribution or self.release):

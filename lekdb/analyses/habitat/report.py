@@ -9,6 +9,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from lekdb.analyses.answer import Trust
 from lekdb.model.frames import as_dicts
 from lekdb.report.figures import BLUE, GREY, ORANGE, SKY, Picture, picture, styled
 from lekdb.report.page import render
@@ -44,6 +45,21 @@ def _validation(bins: pd.DataFrame) -> Picture:
     return picture(figure, "Locations in ten equal-area bins of selection. A good model's points lie on the line.")
 
 
+def _curves(table: pd.DataFrame) -> Picture:
+    groups = list(table.groupby("variable", sort=False))
+    rows = (len(groups) + 3) // 4
+    figure = Figure(figsize=(9, 2.1 * rows))
+    figure.subplots_adjust(0.07, 0.24 / rows, 0.98, 1 - 0.05 / rows, 0.25, 0.45)
+    for number, (name, curve) in enumerate(groups):
+        axes = styled(figure.add_subplot(rows, 4, number + 1))
+        axes.fill_between(curve["value"], curve["lower"], curve["upper"], color=BLUE, alpha=0.2, linewidth=0)
+        axes.plot(curve["value"], curve["hsi"], color=BLUE)
+        axes.set(ylim=(0, 1), ylabel="" if number % 4 else "HSI")
+        axes.locator_params(nbins=4)
+        axes.set_xlabel(str(name).replace("(nearness)", "(metres away)"), fontsize=9, parse_math=False)
+    return picture(figure, "Selection as each variable changes and the others stay at their medians, with 95% bands.")
+
+
 def maps(
     previews: Mapping[str, np.ndarray], points: Mapping[str, pd.DataFrame], west: float, north: float, cell_m: float
 ) -> list[Picture]:
@@ -76,7 +92,7 @@ def maps(
     return found
 
 
-def pages(result: Any, synthetic: bool, pictures: list[Picture]) -> dict[str, bytes]:
+def pages(result: Any, trust: Trust, synthetic: bool, pictures: list[Picture]) -> dict[str, bytes]:
     """The report of a `Result`, without maps and with them."""
     tables = result.tables
     shown = {name: as_dicts(tables[name]) for name in ("models", "coefficients", "validation", "classes", "occupancy")}
@@ -84,6 +100,8 @@ def pages(result: Any, synthetic: bool, pictures: list[Picture]) -> dict[str, by
     shown["left_out"] = as_dicts(tables["left_out"].head(_ROWS_SHOWN))
     values = {
         "result": result,
+        "trust": trust,
+        "curves": {model: _curves(some) for model, some in tables["curves"].groupby("model")},
         "tables": shown,
         "faults": len(tables["left_out"]),
         "validation": _validation(tables["validation_bins"]),

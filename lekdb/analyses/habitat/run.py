@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 import rasterio
 
+from lekdb.analyses.answer import Trust, with_verdict
 from lekdb.analyses.context import Context
 from lekdb.analyses.habitat import report
 from lekdb.analyses.habitat.covariates import open_covariates
@@ -19,6 +20,7 @@ from lekdb.analyses.habitat.maps import draw_maps
 from lekdb.analyses.habitat.models import fit_models, label, model_tables
 from lekdb.analyses.habitat.options import Options, Settings
 from lekdb.analyses.habitat.regions import open_regions
+from lekdb.analyses.habitat.scenarios import scenario_areas
 from lekdb.analyses.results import Result, load_result
 from lekdb.analyses.stored import newest
 from lekdb.model.errors import UsageError
@@ -30,9 +32,12 @@ from lekdb.store.journal import Ledger
 # By default GDAL takes a twentieth of the machine's memory, however large that is.
 _GDAL_CACHE_BYTES = 256 * 2**20
 _POOR_RANK_CORRELATION = 0.7
+_FEW_BIRDS, _MODERATE_EFFECT = 20, 0.4
 
 
 def run(options: Options, context: Context) -> Result:
+    if options.landscapes:
+        return scenario_areas(options, context)
     if not options.example:
         return _run(options, context, _stored_distribution(options, context.ledger))
     with TemporaryDirectory(prefix="lekdb-", ignore_cleanup_errors=True) as scratch:
@@ -62,6 +67,8 @@ def _run(options: Options, context: Context, distribution: Result | None) -> Res
     progress("Reading the files", 0.0)
     with rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE_BYTES), ExitStack() as opened:
         given = {"raster": options.rasters, "terrain": options.terrain, "distance": options.distances}
+        elevation = {"elevation": options.elevation} if options.elevation else {}
+        given |= {"yearly": options.yearly, "elevation": elevation, "density": options.densities}
         covariates = open_covariates(given, options, opened, context)
         grid = covariates.grid
         regions = open_regions(options.subpopulations, options.occupied, distribution, grid, opened, context)
@@ -114,9 +121,10 @@ def _run(options: Options, context: Context, distribution: Result | None) -> Res
     progress("Writing the reports", 0.92)
     points = {model: found.points.loc[found.points["used"], ["x", "y"]] for model, found in fitted.items()}
     pictures = report.maps(maps.previews, points, grid.west, grid.north, grid.cell_m * maps.step)
-    pages = report.pages(result, synthetic, pictures)
+    trust = _trust(tables)
+    pages = report.pages(result, trust, synthetic, pictures)
     return replace(
-        result,
+        with_verdict(result, trust),
         files=pages | result.files,
         sensitive={"points", "report_with_maps.html", *(previews[name] for name in maps.sensitive)},
         # The birds may be of any state, whichever release the distribution is of.
@@ -125,7 +133,16 @@ def _run(options: Options, context: Context, distribution: Result | None) -> Res
 
 
 def _headlines(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any], stored: str | None) -> list[str]:
-    lines = []
+    leading = tables["coefficients"].query("power == 1")
+    leading = leading[~tables["coefficients"].duplicated(["model", "variable"], keep=False)[leading.index]]
+    pull = leading.groupby("covariate")["influence"].sum().sort_values(key=abs, ascending=False).head(4)
+    is_near = leading.groupby("covariate")["decay_m"].count() > 0
+    liked, shunned = (
+        " and ".join(f"nearness to {name}" if is_near[name] else name for name in pull.index[side * pull > 0])
+        for side in (1, -1)
+    )
+    what = ", and ".join([f"select {liked}"] * bool(liked) + [f"avoid {shunned}"] * bool(shunned))
+    lines = [f"The birds {what or 'select by the terrain'}; {summary['selected_ha']:,.0f} ha are habitat."]
     for row in as_dicts(tables["models"]):
         terms = tables["coefficients"]
         terms = terms[terms["model"] == row["model"]]
@@ -140,6 +157,27 @@ def _headlines(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any], s
     if summary["occupied_ha"] is not None:
         lines[-1] += f" Of that, occupied: {summary['occupied_ha']:,.0f} ha" + (f" (by {stored})." if stored else ".")
     return lines
+
+
+def _trust(tables: Mapping[str, pd.DataFrame]) -> Trust:
+    models, tested = tables["models"], tables["validation"].query("tested_on == 'held_out'")
+    small = models[(models["birds"] < _FEW_BIRDS) | (models["weakest_seen"] > _MODERATE_EFFECT)]
+    if len(poor := tested[~(tested["spearman"] >= _POOR_RANK_CORRELATION)]):
+        return Trust(
+            "warning", "Not every map is borne out", f"Held-out birds fail {', '.join(map(label, poor['model']))}."
+        )
+    if len(small):
+        return Trust(
+            "warning",
+            f"The study is small for {', '.join(map(label, small['model']))}",
+            f"With as few as {small['birds'].min()} birds it can miss effects under {small['weakest_seen'].max():.2f}"
+            " an SD, and mistake a radius. A covariate that is absent may still matter.",
+        )
+    if len(tested) < len(models):
+        return Trust("warning", "The maps are untested", "No birds were held out. Raise `held_out` in the settings.")
+    return Trust(
+        "info", "Held-out birds bear the maps out", f"Rank correlations are {tested['spearman'].min():.2f} or more."
+    )
 
 
 def _cautions(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any], settings: Settings) -> list[str]:

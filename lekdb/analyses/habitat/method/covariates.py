@@ -33,6 +33,10 @@ class Scaling:
     def __call__(self, values: np.ndarray) -> np.ndarray:
         return ((values if self.decay_m is None else np.exp(-values / self.decay_m)) - self.mean) / self.sd
 
+    def on_the_ground(self, standard: np.ndarray) -> np.ndarray:
+        values = standard * self.sd + self.mean
+        return values if self.decay_m is None else -self.decay_m * np.log(np.maximum(values, 1e-300))
+
 
 def scaling_of(variable: Variable, values: np.ndarray, longest_decay_m: float, cell_m: float) -> Scaling | None:
     """From used and random points together; None if the values do not vary.
@@ -70,9 +74,12 @@ def circle_means(values: np.ndarray, radius_cells: float, margin: int) -> np.nda
 
 
 def circle_means_at(
-    values: np.ndarray, radii_cells: Sequence[float], row: np.ndarray, column: np.ndarray
+    values: np.ndarray, radii_cells: Sequence[float], row: np.ndarray, column: np.ndarray, least: float = 0.5
 ) -> list[np.ndarray]:
-    """`circle_means` for each radius at a few cells, from running sums along rows. The circles must lie in `values`."""
+    """`circle_means` for each radius at a few cells, from running sums along rows. The circles must lie in `values`.
+
+    `least` is the share of a circle that must have data.
+    """
     known = ~np.isnan(values)
     running = [np.pad(part.cumsum(axis=1), ((0, 0), (1, 0))) for part in (np.where(known, values, 0), known)]
     found = []
@@ -84,7 +91,9 @@ def circle_means_at(
         for down, half in enumerate(circle.sum(axis=1).astype(int) // 2, -int(radius)):
             totals += [part[row + down, column + half + 1] - part[row + down, column - half] for part in running]
         sums, counts = totals
-        found.append(np.where(known[row, column] & (counts >= circle.sum() / 2), sums / np.maximum(counts, 1), np.nan))
+        found.append(
+            np.where(known[row, column] & (counts >= least * circle.sum()), sums / np.maximum(counts, 1), np.nan)
+        )
     return found
 
 

@@ -1,11 +1,14 @@
 """The habitat selection index, its classes and its validation (steps 7 to 10)."""
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 from scipy.stats import linregress, spearmanr
 
-from lekdb.analyses.habitat.method.mixed import Fit
+from lekdb.analyses.habitat.method.covariates import Scaling
+from lekdb.analyses.habitat.method.mixed import Fit, design
 
 CLASSES = ("non_habitat", "low", "moderate", "high")
 BINS = 10
@@ -26,19 +29,30 @@ def classify(index: np.ndarray, limits: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(index), np.nan, np.searchsorted(limits, index, side="right")).astype(np.float32)
 
 
-def influence(fit: Fit, x: pd.DataFrame) -> dict[str, float]:
-    """The range of HSI as a variable runs from its 2.5th to its 97.5th percentile, the others at their medians.
-
-    It has the sign of the variable's linear coefficient.
-    """
-    found = {}
+def _sweeps(fit: Fit, x: pd.DataFrame, steps: int) -> Iterator[tuple[str, float, pd.DataFrame]]:
+    """Each variable from its 2.5th to its 97.5th percentile, the others at their medians; and its coefficient."""
     medians = x.median().to_dict()
     for (name, power), beta in zip(fit.terms, fit.beta, strict=True):
         if power == 1:
             low, high = x[name].quantile([0.025, 0.975])
-            sweep = pd.DataFrame(medians | {name: np.linspace(low, high, 201)})
-            found[name] = float(np.sign(beta) * np.ptp(selection_index(fit.predictor(sweep))))
-    return found
+            yield name, beta, pd.DataFrame(medians | {name: np.linspace(low, high, steps)})
+
+
+def influence(fit: Fit, x: pd.DataFrame) -> dict[str, float]:
+    """The range of HSI along each variable's curve, with the sign of its linear coefficient."""
+    sweeps = _sweeps(fit, x, 201)
+    return {name: float(np.sign(beta) * np.ptp(selection_index(fit.predictor(sweep)))) for name, beta, sweep in sweeps}
+
+
+def curves(fit: Fit, covariance: np.ndarray, x: pd.DataFrame, scalings: Mapping[str, Scaling]) -> pd.DataFrame:
+    """HSI and its 95% band against each `variable`'s `value` on the ground."""
+    parts = []
+    for name, _, sweep in _sweeps(fit, x, 41):
+        terms = design(sweep, fit.terms)
+        middle, half = terms @ fit.beta, 1.959964 * np.sqrt((terms @ covariance * terms).sum(axis=1))
+        band = {end: selection_index(middle + side * half) for end, side in (("hsi", 0), ("lower", -1), ("upper", 1))}
+        parts.append(pd.DataFrame({"variable": name, "value": scalings[name].on_the_ground(sweep[name]), **band}))
+    return pd.concat(parts, ignore_index=True)
 
 
 def validation_bins(predictor: np.ndarray, used: np.ndarray, ranges: np.ndarray) -> pd.DataFrame:

@@ -2,10 +2,12 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, ndtri, stdtrit
 
 from lekdb.model.errors import DataError
 
@@ -29,10 +31,10 @@ class Fit:
 
     def predictor(self, x: pd.DataFrame) -> np.ndarray:
         """The logarithm of the selection function w: no intercept and no random effects."""
-        return _design(x, self.terms) @ self.beta
+        return design(x, self.terms) @ self.beta
 
 
-def _design(x: pd.DataFrame, terms: Sequence[Term]) -> np.ndarray:
+def design(x: pd.DataFrame, terms: Sequence[Term]) -> np.ndarray:
     return np.column_stack([x[name].to_numpy(float) ** power for name, power in terms])
 
 
@@ -41,7 +43,7 @@ def fit_mixed(x: pd.DataFrame, terms: Sequence[Term], used: np.ndarray, groups: 
     import glmm
 
     # Users' names stay out of the formula.
-    fixed = {f"x{n}": column for n, column in enumerate(_design(x, terms).T)}
+    fixed = {f"x{n}": column for n, column in enumerate(design(x, terms).T)}
     varying = {f"g{n}": name for n, name in enumerate(groups) if groups[name].nunique() > 1}
     levels = {key: pd.Categorical(groups[name].astype(str)) for key, name in varying.items()}
     formula = "y ~ " + " + ".join([*fixed, *(f"(1 | {key})" for key in varying)])
@@ -70,3 +72,24 @@ def eliminate(x: pd.DataFrame, terms: Sequence[Term], used: np.ndarray, groups: 
             return fit
         del left[int(z.argmin())]
     raise NoModel(f"no term has |coefficient / SE| over {least_z:g}")
+
+
+def covariance(fit: Fit, x: pd.DataFrame, points: pd.DataFrame, groups: pd.DataFrame) -> np.ndarray:
+    """Of the coefficients, with two doubts that the model's own leaves out.
+
+    Birds differ, and each one's locations are alike: so their spread is taken bird by bird (Liang and Zeger 1986).
+    And the birds may never have been able to use the buffer: so the change on leaving it out counts as an error.
+    """
+    used, columns = points["used"].to_numpy(bool), np.column_stack([np.ones(len(x)), design(x, fit.terms)])
+    p = expit(fit.intercept + fit.predictor(x))
+    scores = pd.DataFrame(columns * (used - p)[:, None]).groupby(points["bird"].to_numpy()).sum().to_numpy()
+    shifts = (scores @ np.linalg.pinv(columns.T * (p * (1 - p)) @ columns))[:, 1:]
+    few = stdtrit(len(scores) - 1, 0.975) / ndtri(0.975)
+    found = np.atleast_2d(np.cov(shifts, rowvar=False)) * len(scores) * few**2
+    found += np.diag(np.maximum(fit.se**2 - np.diag(found), 0))
+    inner = ~points["in_buffer"].to_numpy(bool)
+    if (inner & ~used).sum() >= used.sum() and not inner.all():
+        with suppress(NoModel):
+            change = fit_mixed(x[inner], fit.terms, used[inner], groups[inner]).beta - fit.beta
+            found += np.outer(change, change)
+    return found

@@ -35,7 +35,9 @@ def used_by(model: str, locations: pd.DataFrame, settings: Settings) -> pd.DataF
     individual = locations["bird"]
     if model.endswith("brood"):
         individual = individual + " / " + year + " " + locations["brood"].fillna("")
-    return locations.assign(individual=individual, site_year=locations["subpopulation"] + " / " + year)[belongs]
+    return locations.assign(
+        individual=individual, site_year=locations["subpopulation"] + " / " + year, year=year.astype(int)
+    )[belongs]
 
 
 def ranges(locations: pd.DataFrame, settings: Settings) -> dict[str, shapely.Polygon]:
@@ -61,9 +63,10 @@ def with_available(
     used: pd.DataFrame, polygons: dict[str, shapely.Polygon], settings: Settings, rng: np.random.Generator
 ) -> pd.DataFrame:
     """Used points, then random ones. A random point takes its bird and groups from the used point that it serves."""
-    parts = [used.assign(used=True)]
+    parts = [used.assign(used=True, in_buffer=False)]
     for name, some in used.groupby(settings.availability):
         copies = some.iloc[np.arange(len(some)).repeat(settings.random_per_used)]
         x, y = random_points(polygons[str(name)], len(copies), rng).T
-        parts.append(copies.assign(x=x, y=y, used=False))
+        in_buffer = ~shapely.contains_xy(polygons[str(name)].buffer(-settings.buffer_m), x, y)
+        parts.append(copies.assign(x=x, y=y, used=False, in_buffer=in_buffer))
     return pd.concat(parts, ignore_index=True)

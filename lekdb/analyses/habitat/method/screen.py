@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from lekdb.analyses.habitat.options import Settings
 
-_USED_PER_BIRD, _RANDOM_PER_BIRD, _FITTED_SHARE = 2, 20, 0.8
+_USED_PER_BIRD, _RANDOM_PER_USED, _FITTED_SHARE = 2, 10, 0.8
 _FEWEST_TOGETHER, _MOST_TOGETHER = 3, 6
 
 
@@ -59,6 +59,19 @@ def _samples(rows: np.ndarray, birds: np.ndarray, each: int, rng: np.random.Gene
             yield shuffled[(starts + (rng.integers(counts) + steps) % counts)[steps < counts]]
 
 
+def _per_bird(birds: np.ndarray, settings: Settings) -> tuple[int, int]:
+    """How many locations a round takes of each bird, and of all. Two suit hundreds of birds, but not ten."""
+    counts = np.unique(birds, return_counts=True)[1]
+    each = max(_USED_PER_BIRD, -(-settings.screened_locations // len(counts)))
+    return each, int(np.minimum(counts, each).sum())
+
+
+def weakest_seen(birds: np.ndarray, settings: Settings) -> float:
+    """The coefficient, for one SD, that passes four times in five, given the bird of each location."""
+    locations = _per_bird(birds, settings)[1] * _FITTED_SHARE * _RANDOM_PER_USED / (_RANDOM_PER_USED + 1)
+    return float((np.sqrt(max(settings.least_aic_rise + 2, 0)) + 0.84) / np.sqrt(locations))
+
+
 def screen(
     x: pd.DataFrame, used: np.ndarray, birds: np.ndarray, rounds: int, settings: Settings, rng: np.random.Generator
 ) -> pd.DataFrame:
@@ -67,8 +80,9 @@ def screen(
     with np.errstate(invalid="ignore", divide="ignore"):
         correlation = np.abs(np.nan_to_num(np.atleast_2d(np.corrcoef(values, rowvar=False))))
     clash = correlation >= settings.most_correlation
-    of_used = _samples(np.flatnonzero(used), codes, _USED_PER_BIRD, rng)
-    of_random = _samples(np.flatnonzero(~used), codes, _RANDOM_PER_BIRD, rng)
+    each = _per_bird(birds[used], settings)[0]
+    of_used = _samples(np.flatnonzero(used), codes, each, rng)
+    of_random = _samples(np.flatnonzero(~used), codes, each * _RANDOM_PER_USED, rng)
     total, tried = np.zeros(x.shape[1]), np.zeros(x.shape[1], int)
     for _ in range(rounds):
         together: list[int] = []

@@ -8,8 +8,8 @@ import pandas as pd
 
 from lekdb.analyses.habitat.method.covariates import Scaling, Variable, scaling_of
 from lekdb.analyses.habitat.method.index import class_limits, influence, selection_index, validation_bins
-from lekdb.analyses.habitat.method.mixed import Fit, NoModel, eliminate
-from lekdb.analyses.habitat.method.screen import screen
+from lekdb.analyses.habitat.method.mixed import Fit, NoModel, covariance, eliminate
+from lekdb.analyses.habitat.method.screen import screen, weakest_seen
 from lekdb.analyses.habitat.options import Settings
 
 GROUPS = ["individual", "site_year"]
@@ -26,6 +26,8 @@ class Selection:
     scalings: dict[str, Scaling]
     screening: pd.DataFrame
     fit: Fit
+    covariance: np.ndarray
+    weakest_seen: float
     limits: np.ndarray
     influence: dict[str, float]
     bins: dict[str, pd.DataFrame]
@@ -70,11 +72,13 @@ def select(
     held = points["bird"].isin(rng.permutation(birds)[: round(settings.held_out * len(birds))]).to_numpy()
     screening = screen(x[~held], used[~held], points["bird"].to_numpy()[~held], rounds, settings, rng)
     kept = screening.loc[screening["kept"], "variable"]
+    weakest = weakest_seen(points["bird"].to_numpy()[used & ~held], settings)
     if kept.empty:
         best = screening.iloc[0]
         raise NoModel(
             f"no covariate passed screening: the best, {best['variable']}, raised the AIC by {best['aic_rise']:.1f}, "
-            f"and over {settings.least_aic_rise:g} is needed (`least_aic_rise`)"
+            f"and over {settings.least_aic_rise:g} is needed (`least_aic_rise`). A study of this size can miss "
+            f"coefficients under {weakest:.2f} an SD"
         )
     terms = [(name, power) for name in kept for power in ((1, 2) if variables[name].terrain else (1,))]
     fit = eliminate(x[~held], terms, used[~held], points.loc[~held, GROUPS], settings.least_z)
@@ -92,6 +96,8 @@ def select(
         scalings={v.name: scaling for v, scaling in found.items() if scaling},
         screening=screening,
         fit=fit,
+        covariance=covariance(fit, x, points, points[GROUPS]),
+        weakest_seen=weakest,
         limits=class_limits(index[used]),
         influence=influence(fit, x),
         bins=bins,

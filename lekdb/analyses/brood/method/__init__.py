@@ -1,0 +1,1 @@
+"""Selection by broods, and water against greenness (Coates and others 2020, objective 6)."""

@@ -26,11 +26,12 @@ def place_name(states: Sequence[str], every: Sequence[str]) -> str:
 def _trend(outlook: Outlook, states: Sequence[str], place: str) -> dict[str, Any] | None:
     if len(states) == 1:
         run = outlook.run("trend", states[0])
-        return run and trends.of_group(outlook, run, "state", states[0], place)
+        return trends.of_group(outlook, run, "state", states[0], place) if run else None
     # A state with no lek in the trend dataset is in no run.
     modelled = sorted(set(outlook.years.loc[outlook.years["trend"], "state"].unique()) & set(states))
     run = outlook.joint_trend(modelled)
-    return run and trends.of_group(outlook, run, "range", "range", place if modelled == states else ", ".join(modelled))
+    where = place if modelled == states else ", ".join(modelled)
+    return trends.of_group(outlook, run, "range", "range", where) if run else None
 
 
 def _against_last_year(years: pd.DataFrame, year: int) -> dict[str, Any]:

@@ -70,7 +70,7 @@ def _lines(desk: Desk, release: Release, run: Analysis, state: str, true_id: str
 
 def at_lek(desk: Desk, release: Release, state: str, true_id: str, lek_id: str) -> Row:
     """The `group`'s line is scaled to the lek's own mean size."""
-    found = {"result": None, "fitted": [], "group": None, "visit": visit_of(desk, release, state, lek_id)}
+    found: Row = {"result": None, "fitted": [], "group": None, "visit": visit_of(desk, release, state, lek_id)}
     run = outlook_of(desk, release).run("trend", state)
     if run and run.summary["converged"]:
         found |= _lines(desk, release, run, state, true_id)

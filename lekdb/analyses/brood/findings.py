@@ -71,7 +71,7 @@ def of_water(found: Findings, years: pd.DataFrame, ditches: list[str], green: fl
 
 
 def _peak(model: Additive, points: pd.DataFrame, **fixed: Any) -> float:
-    along = np.linspace(*points["d"].quantile([0.005, 0.995]), 400)
+    along = report.along(points["d"], 400)
     return float(along[model.predictor(report.typical(points, d=along, **fixed)).argmax()])
 
 

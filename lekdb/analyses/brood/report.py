@@ -15,13 +15,23 @@ from lekdb.analyses.brood.method.selection import BY_SEASON, NULL, Contest
 from lekdb.analyses.brood.method.water import Bend
 from lekdb.report.figures import BLUE, GREY, ORANGE, Picture, new_axes, picture, styled, with_legend
 
-_MODELS = {"model": "Model", "step": "Step", "k": ("k", 1), "aicc": ("AICc", 1), "weight": ("Weight in its step", 2)}
+_MODELS: dict[str, str | tuple[str, int]] = {
+    "model": "Model",
+    "step": "Step",
+    "k": ("k", 1),
+    "aicc": ("AICc", 1),
+    "weight": ("Weight in its step", 2),
+}
 _KEY = (
     "In the models, d is the distance to the edge, t the day, and G the NDVI within so many metres. E, P, M and U are "
     "the mean NDVI of the pasture's edge, the pasture, the nearest meadow and the uplands; _green is a share of pixels."
 )
 _AXES = {"d": "Metres from the edge (under 0: inside)", "t": "Day of the year", "E": "NDVI of the edge"}
 Panel = tuple[str, Additive, str, str, dict[str, Any]]
+
+
+def along(values: pd.Series, steps: int) -> np.ndarray:
+    return np.linspace(values.quantile(0.005), values.quantile(0.995), steps)
 
 
 def typical(points: pd.DataFrame, **given: Any) -> pd.DataFrame:
@@ -33,7 +43,7 @@ def _surfaces(panels: list[Panel], points: pd.DataFrame, green: float) -> Pictur
     figure = Figure(figsize=(9, 3.4), layout="constrained")
     for number, (title, model, across, up, fixed) in enumerate(panels, 1):
         own = points[points["late"] == fixed["late"]] if fixed else points
-        x, y = np.meshgrid(*(np.linspace(*own[name].quantile([0.005, 0.995]), 50) for name in (across, up)))
+        x, y = np.meshgrid(*(along(own[name], 50) for name in (across, up)))
         w = model.predictor(typical(points, **{across: x.ravel(), up: y.ravel()}, **fixed)).reshape(x.shape)
         axes = styled(figure.add_subplot(1, len(panels), number))
         shown = axes.contourf(x, y, np.exp(w - w.max(axis=1, keepdims=True)), np.linspace(0, 1, 11), cmap="Blues")
@@ -79,12 +89,14 @@ def pasture(contest: Contest, model: str, table: pd.DataFrame, green: float) -> 
 def _greenness(total: pd.Series, values: pd.Series, bend: Bend, green: float) -> Picture:
     axes, knee = new_axes(), bend.knee[0]
     axes.plot(total, values, "o", color=ORANGE, markersize=4, label="A year")
-    along = np.array([total.min(), knee, total.max()])
-    line = values.mean() + bend.straight[0] * (along - total.mean())
+    water_at = np.array([total.min(), knee, total.max()])
+    line = values.mean() + bend.straight[0] * (water_at - total.mean())
     if bend.aicc_gain > 0:
-        line = bend.intercept + bend.below[0] * np.minimum(along, knee) + bend.above[0] * np.maximum(along - knee, 0)
+        line = (
+            bend.intercept + bend.below[0] * np.minimum(water_at, knee) + bend.above[0] * np.maximum(water_at - knee, 0)
+        )
         axes.axvspan(*bend.knee[1:], color=BLUE, alpha=0.12, linewidth=0, label="95% interval of the bend")
-    axes.plot(along, line, color=BLUE, label="Fitted")
+    axes.plot(water_at, line, color=BLUE, label="Fitted")
     if values.name == "edge_ndvi":
         axes.axhline(green, color=GREY, linewidth=0.8)
     axes.set(xlabel="Acre-feet from all ditches", ylabel="NDVI" if values.name == "edge_ndvi" else "Green share")

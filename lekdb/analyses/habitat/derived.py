@@ -40,7 +40,7 @@ class DensityLayer:
 
     def read(self, window: Window) -> np.ndarray:
         edges = [np.arange(low, high + 1) - 0.5 for low, high in (window[::2], window[1::2])]
-        return np.histogram2d(*self._cells, edges, weights=self._amounts)[0]
+        return np.histogramdd(self._cells.T, edges, weights=self._amounts)[0]
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ def scenario_areas(options: Options, context: Context) -> Result:
     gap = ((table["habitat_km2"] - table["by_cell_km2"]).abs() / table["suitable_km2"]).fillna(0).max()
     how = f"Judging cells, and not patches by their centres, moves an area by up to {gap:.0%} of the cover."
     trust = Trust("warning", "Use the areas by cell", how) if gap > 0.2 else Trust("info", "The areas are firm", how)
-    rule = f"Habitat is suitable cover with {options.least_cover:.0%} or more of it within {options.surroundings_m:,.0f} m."
+    rule = f"Habitat is suitable cover with {options.least_cover:.0%} or more within {options.surroundings_m:,.0f} m."
     columns = {"suitable_km2": ("Suitable cover", 1), "habitat_km2": ("Habitat", 1), "by_cell_km2": ("By cell", 1)}
     sections = [Section("Areas, in km²", rule, (), table, {"landscape": "Landscape", **columns})]
     return with_report(result, trust, sections, any(path.name.startswith(SYNTHETIC) for _, path in files))

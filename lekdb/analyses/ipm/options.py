@@ -1,15 +1,16 @@
 """The integrated model's files, a setting for each gap in the reports, and the constants that they borrow."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from lekdb.analyses.options import File, SeededOptions, Years, option
+from lekdb.analyses.options import File, SeededOptions, Words, Years, option
 from lekdb.model.base import Model
 from lekdb.model.errors import UsageError
 
-Term = Literal["age", "site", "year", "site_year", "hen", "density"]
+Term = Literal["age", "site", "year", "site_year", "hen", "density", "ricker"]
+CountError = Literal["normal", "poisson", "negative-binomial"]
 FittedRate = Literal["s", "ns1", "ns2", "c1", "c2", "h", "np2", "cs"]
 Part = Literal["s", "ns", "c", "h", "np2", "cs"]
 Share = Annotated[float, Field(gt=0, le=1)]
@@ -103,6 +104,10 @@ class Sampling(Model):
 class Settings(Model):
     form: Literal[2018, 2014] = option(2018, "2018|2014", "By lek, or by subpopulation mean.")
     density: bool = option(True, "", "Chick survival ignores last year's males.")
+    density_form: Literal["gompertz", "ricker"] = option("gompertz", "gompertz|ricker", "By log males, or by males.")
+    count_error: CountError = option("normal", "NAME", "normal, poisson or negative-binomial.")
+    compare: bool = option(False, "", "Choose each rate's terms by WAIC, and the count error by its fit.")
+    slopes: Words = option((), "RATE=COLUMN", "A covariate's effect on a rate, as in cs=rain.", flag="slope", many=True)
     effects: dict[Part, list[Term]] = Field(default_factory=dict)
     """In place of the form's own terms for a rate."""
     renesting_needs_first_nest: bool = False
@@ -119,7 +124,20 @@ class Settings(Model):
         for part, terms in self.effects.items():
             if "hen" in terms and part != "ns":
                 raise ValueError(f"effects.{part}: only nest survival (ns) can have a hen effect")
+        for slope in self.slopes:
+            part, _, column = slope.partition("=")
+            if part not in get_args(Part) or not column:
+                raise ValueError(
+                    f"write a slope as RATE=COLUMN, with one of {', '.join(get_args(Part))} (found {slope!r})"
+                )
+        if self.form == 2014 and (self.compare or self.count_error != "normal"):
+            raise ValueError("the 2014 form fits mean counts, with a normal error and fixed terms; use the 2018 form")
         return self
+
+    @property
+    def covariate_names(self) -> list[str]:
+        """In a model, the first is the term `x0`, and so on."""
+        return list(dict.fromkeys(slope.partition("=")[2] for slope in self.slopes))
 
 
 class Options(Settings, SeededOptions):
@@ -130,6 +148,8 @@ class Options(Settings, SeededOptions):
     clutches: File | None = option(None, "FILE", "Eggs laid and hatched, if not columns of the nests.", common=True)
     broods: File | None = option(None, "FILE", "Counts of chicks.", common=True)
     additions: File | None = option(None, "FILE", "Males brought in: lek, year and males.")
+    covariates: File | None = option(None, "FILE", "For --slope: year, perhaps subpopulation, and the covariates.")
+    beside: File | None = option(None, "FILE", "Another region's trajectory.csv, to show beside this one.")
     draws: Draws | None = option(None, "N", "Draws in each of 4 chains. Default: 1000, and more if needed.")
     skip_impossible: bool = option(False, "", "Leave impossible field records out, and go on.")
     expand: str | None = option(
@@ -144,7 +164,9 @@ class Options(Settings, SeededOptions):
     @classmethod
     def check_given(cls, given: Mapping[str, Any]) -> None:
         # One settings file serves both the fit and the expansion.
-        fitting = {*_FIELD_TABLES, "additions", "form", "density", "draws"} & set(given)
+        fitting = {*_FIELD_TABLES, "additions", "form", "density", "draws", "covariates", "slopes", "beside"} & set(
+            given
+        )
         if "expand" in given and (fitting or given.get("skip_impossible")):
             raise UsageError("--expand fits no model. Leave out the field tables and the model's options, or --expand.")
 
@@ -163,5 +185,9 @@ class Options(Settings, SeededOptions):
             )
         if self.additions is not None and self.form != 2018:
             raise UsageError("--additions are to leks, which only the 2018 form has. Leave out one or the other.")
+        if self.beside is not None and self.form != 2018:
+            raise UsageError("--beside needs a projection, which only the 2018 form has. Leave out one or the other.")
+        if bool(self.slopes) != (self.covariates is not None):
+            raise UsageError("Give both --covariates and, for each effect, a --slope such as cs=rain; or neither.")
         sampling = self.sampling.model_copy(update={"draws": self.draws or self.sampling.draws})
         return self.model_copy(update={"sampling": sampling})

@@ -9,20 +9,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from lekdb.analyses.answer import Trust
 from lekdb.deliveries.verdict import by_kind
 from lekdb.model.frames import as_dicts
-from lekdb.report.figures import BLUE, GREEN, ORANGE, Picture, picture, styled
+from lekdb.report.figures import BLUE, GREEN, ORANGE, Picture, new_axes, picture, styled, with_legend
 from lekdb.report.page import percent, render
 
 _MOST_PANELS, _MOST_CASES = 12, 15
 
 
-def page(result: Any, synthetic: bool) -> bytes:
+def page(result: Any, synthetic: bool, trust: Trust | None = None) -> bytes:
     tables = result.tables
     pictures: dict[str, Picture] = {}
     rows = {
         name: as_dicts(tables[name])
-        for name in ("typical_rates", "growth", "diagnostics", "field_records")
+        for name in ("typical_rates", "growth", "diagnostics", "field_records", "checks", "count_errors")
         if name in tables
     }
     for name in ("abundance", "extirpation"):
@@ -31,6 +32,10 @@ def page(result: Any, synthetic: bool) -> bytes:
     if "males" in tables:
         what = "Apparent males on the modelled leks, with 95% intervals. Dots are counts, where all leks have one."
         pictures |= {"males": _series(tables["males"], "males", what), "rates": _rates(tables["vital_rates"])}
+    if "waic" in tables:
+        rows["waic"] = as_dicts(tables["waic"].groupby("rate", sort=False).head(3))
+    if "regions" in tables:
+        pictures["regions"] = _regions(tables["regions"])
     if "abundance" in tables:
         pictures["birds"] = _series(tables["abundance"], "birds", "All birds, with 95% intervals.")
     kinds = [
@@ -38,7 +43,7 @@ def page(result: Any, synthetic: bool) -> bytes:
         for kind, cases in (by_kind(tables["findings"]) if "findings" in tables else ())
     ]
     inputs = {name: value for name, value in result.settings.items() if isinstance(value, dict) and "sha256" in value}
-    values = {"rows": rows, "pictures": pictures, "kinds": kinds, "inputs": inputs, "percent": percent}
+    values = {"rows": rows, "pictures": pictures, "kinds": kinds, "inputs": inputs, "percent": percent, "trust": trust}
     return render("ipm/report.html", result=result, synthetic=synthetic, coordinates=False, **values).encode()
 
 
@@ -72,6 +77,8 @@ def _shown(count: int) -> str:
 
 
 def _series(table: pd.DataFrame, column: str, alt: str) -> Picture:
+    # A single subpopulation is the whole region.
+    table = table if table.loc[table["level"] != "region", "unit"].nunique() > 1 else table[table["level"] == "region"]
     groups = list(table.groupby(["level", "unit"], sort=False))
     figure, panels = _panels(
         ["Whole region" if level == "region" else unit for (level, unit), _ in groups[:_MOST_PANELS]]
@@ -84,6 +91,18 @@ def _series(table: pd.DataFrame, column: str, alt: str) -> Picture:
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     return picture(figure, alt + _shown(len(groups)))
+
+
+def _regions(table: pd.DataFrame) -> Picture:
+    axes = new_axes()
+    for region, label, colour in (("other", "The other region", ORANGE), ("this", "This region", BLUE)):
+        rows = table[table["region"] == region]
+        _band(axes, rows, "index", colour)
+        axes.lines[-1].set_label(label)
+        axes.axvline(rows.loc[~rows["projected"], "year"].max(), color=colour, linestyle=":", linewidth=1)
+    axes.set(xlim=(table["year"].min(), table["year"].max()), ylim=(0, None), ylabel="Share of the first year's males")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return with_legend(axes, "Both regions from one start, with 95% intervals. After a dotted line they are projected.")
 
 
 def _rates(table: pd.DataFrame) -> Picture:

@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from lekdb.analyses.answer import Trust
 from lekdb.analyses.context import Context
-from lekdb.analyses.ipm import inputs, report, tables
+from lekdb.analyses.ipm import inputs, report, side_tables, tables
 from lekdb.analyses.ipm.example import Design, simulate
 from lekdb.analyses.ipm.method import counts as lek_counts
+from lekdb.analyses.ipm.method.alone import field_rows
+from lekdb.analyses.ipm.method.checks import CONFLICT
 from lekdb.analyses.ipm.method.field import field_data, sample_sizes
 from lekdb.analyses.ipm.options import Options, Settings
 from lekdb.analyses.ipm.study import LEK_COLUMNS, REGION, Study, from_example, from_release, read_additions
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
 TABLES = (
     *("typical_rates", "vital_rates", "parameters", "males", "growth", "yearly_growth", "lek_males", "lek_growth"),
     *("extirpation", "abundance", "membership", "diagnostics", "field_records", "findings"),
+    *("checks", "waic", "count_errors", "trajectory", "regions"),
 )
 EXAMPLE = Design(leks=(6, 4, 2), first_year=2011, last_year=2018, counts=92, hens=170, nests=200)
 RECONSTRUCTION = (
@@ -45,7 +49,8 @@ def run(options: Options, context: Context) -> Result:
     if options.expand is not None:
         return _expand(options.expand, options, context)
     context.spare(
-        [f"{name}.csv" for name in TABLES], [options.groups, options.additions, *options.field_tables.values()]
+        [f"{name}.csv" for name in TABLES],
+        [options.groups, options.additions, options.covariates, options.beside, *options.field_tables.values()],
     )
     require("ipm", "numpyro")
     seed, progress, files, additions = options.seed, context.progress, {}, None
@@ -68,7 +73,10 @@ def run(options: Options, context: Context) -> Result:
     # Tried on the counts now, so that a slip in its settings does not cost the fit.
     tables.abundance(replace(study, notes=Notes()), study.counts[None], prepared.imputed, options, 1, _rng(seed, 0))
 
-    from lekdb.analyses.ipm.method.posterior import count_data, fit
+    other = None if options.beside is None else side_tables.read_trajectory(options.beside, study.years, context)
+
+    from lekdb.analyses.ipm.choice import fit_and_check
+    from lekdb.analyses.ipm.method.posterior import count_data
 
     named = {name for frame in fieldwork.records for name in frame["subpopulation"]}
     names = study.subpopulations + sorted(named - set(study.subpopulations))
@@ -77,11 +85,17 @@ def run(options: Options, context: Context) -> Result:
     else:
         means = lek_counts.mean_counts(study.counts, study.site, len(study.subpopulations))
         counts = count_data(means, np.arange(len(means)), len(names))
-    data = field_data(fieldwork.records, names, study.years)
-    posterior = fit(counts, data, options, seed, without_data, lambda doing, share: progress(doing, 0.03 + 0.9 * share))
+    counts = counts._replace(covariates=side_tables.read_covariates(options, names, study.years, context))
+    data, rows = (
+        field_data(fieldwork.records, names, study.years),
+        field_rows(fieldwork.records, names, study.years, options),
+    )
+    posterior, found = fit_and_check(
+        counts, data, rows, options, without_data, lambda doing, share: progress(doing, 0.03 + 0.9 * share)
+    )
 
     progress("Summing up", 0.94)
-    found = tables.rate_tables(posterior, names, study.years, sizes) | tables.male_tables(study, modelled, posterior)
+    found |= tables.rate_tables(posterior, names, study.years, sizes) | tables.male_tables(study, modelled, posterior)
     refilled = modelled & lek_counts.refilled(study.counts, options.counts.active_males) & by_lek
     if by_lek:
         found |= tables.lek_tables(study, modelled, prepared.imputed, posterior, _rng(seed, 1))
@@ -89,24 +103,30 @@ def run(options: Options, context: Context) -> Result:
         males = np.zeros((len(draws), *study.counts.shape), np.float32)
         males[:, modelled] = draws
         found["abundance"] = tables.abundance(study, males, modelled[:, None], options, len(males), _rng(seed, 2))
+    if other is not None:
+        found["regions"] = side_tables.side_by_side(found["trajectory"], other)
     left_out = pd.Series(prepared.left_out, dtype="str").mask(modelled)
     found["membership"] = study.leks[LEK_COLUMNS].assign(modelled=modelled, left_out=left_out, refilled=refilled)
     found |= {"diagnostics": posterior.diagnostics, "field_records": fieldwork.tally, "findings": fieldwork.findings}
     found = {name: found[name].round(4) for name in TABLES if name in found}
 
     summary = _summary(study, found, context) | _sampling(posterior)
-    summary |= {"form": options.form, "leks": int(modelled.sum())}
+    summary |= {"form": options.form, "leks": int(modelled.sum()), "count_error": posterior.settings.count_error}
+    summary |= {"terms": {m.name: m.terms for m in posterior.models}, "checks_passed": found["checks"]["passed"].all()}
+    lines = [*_headlines(summary), *_beside(found.get("regions"))]
     result = context.result(
         title=f"Integrated population model of {_subject(study, context)}",
         inputs=_recorded(study) | {"skip_impossible": options.skip_impossible},
         summary=summary,
-        headlines=[("" if summary["converged"] else "NOT CONVERGED. ") + line for line in _headlines(summary)],
-        cautions=[*_doubts(summary, found), RECONSTRUCTION, ONE_RATE],
+        headlines=[("" if summary["converged"] else "NOT CONVERGED. ") + line for line in lines],
+        cautions=[*_doubts(found), RECONSTRUCTION, ONE_RATE],
         tables=found,
         lek_tables=["lek_growth", "lek_males"] if by_lek else [],
         packages=("scipy", "jax", "numpyro"),
     )
-    return replace(result, files={"report.html": report.page(result, context.synthetic)} | files)
+    trust = _trust(summary, found["checks"])
+    page = report.page(result, context.synthetic, trust)
+    return with_verdict(replace(result, files={"report.html": page} | files), trust)
 
 
 def _expand(source: str, options: Options, context: Context) -> Result:
@@ -231,18 +251,36 @@ def _headlines(summary: Mapping[str, Any]) -> list[str]:
     return [f"Synthetic. {line}" for line in lines] if summary["synthetic"] else lines
 
 
-def _doubts(summary: Mapping[str, Any], found: Mapping[str, pd.DataFrame]) -> list[str]:
-    lines, leks, severity = [], found["membership"], found["findings"]["severity"]
+def _beside(regions: pd.DataFrame | None) -> list[str]:
+    if regions is None:
+        return []
+    both = regions[~regions["projected"]].pivot(index="year", columns="region", values="index").dropna()
+    own, other = both.iloc[-1][["this", "other"]] - 1
+    return [f"From {both.index[0]} to {both.index[-1]}, males changed {own:+.0%} here, and {other:+.0%} in the other."]
+
+
+def _trust(summary: Mapping[str, Any], checks: pd.DataFrame) -> Trust:
+    sampled = (
+        f"Largest R-hat {summary['rhat']:.3f}; smallest effective sample size {summary['ess']:,}; "
+        f"{summary['divergent']:,} of {summary['draws']:,} draws diverged."
+    )
     if not summary["converged"]:
-        lines.append(
-            f"The chains have not converged (R-hat {summary['rhat']:.3f}, effective sample size {summary['ess']:,}; "
-            "under 1.01 and 400 or more are needed). Do not use these figures. Run it again with more --draws."
+        need = "Under 1.01, 400 or more, and at most 1 in 1,000 are needed. Run it again with more --draws"
+        remedy = f"{need}, and if draws diverged with target_acceptance = 0.99 under [sampling] in --settings."
+        return Trust("error", "Not converged: do not use these figures", f"{sampled} {remedy}")
+    failed = checks[~checks["passed"]]
+    which = " ".join(f"{row['check']} (p = {row['p']:.3f}). {row['detail']}".strip() for row in as_dicts(failed))
+    if (failed["kind"] == CONFLICT).any():
+        return Trust("error", "The sources conflict, and these figures are a compromise between them", which)
+    if len(failed):
+        return Trust(
+            "warning", "The model does not fit all the data, so its intervals are too narrow", f"{which} Try --compare."
         )
-    if summary["divergent"]:
-        lines.append(
-            f"{summary['divergent']:,} of {summary['draws']:,} draws diverged, so the intervals may miss part of the "
-            "posterior. Try target_acceptance = 0.99 under [sampling] in --settings, and see whether the figures move."
-        )
+    return Trust("info", "The chains converged, the model fits, and its sources agree", sampled)
+
+
+def _doubts(found: Mapping[str, pd.DataFrame]) -> list[str]:
+    lines, leks, severity = [], found["membership"], found["findings"]["severity"]
     if errors := int((severity == "error").sum()):
         lines.append(f"Field records with {counted(errors, 'error')} were left out, as you asked; see findings.csv.")
     if warnings := int((severity == "warning").sum()):

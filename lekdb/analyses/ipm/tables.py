@@ -63,10 +63,15 @@ def rate_tables(posterior: "Posterior", names: list[str], years: np.ndarray, siz
         columns = {name: np.broadcast_to(values, (2, len(names), len(years))) for name, values in limits.items()}
         yearly.append(_by_year(places.assign(rate=rate)[["rate", *places]], years, columns))
     values = {name: pooled(draws) for name, draws in posterior.values.items() if draws.ndim == 2}
-    errors = pooled(posterior.values["count_sd"]).T
+    for number, covariate in enumerate(posterior.settings.covariate_names):
+        values = {
+            n.rpartition("_")[0] + f" slope on {covariate}" if n.endswith(f"_x{number}") else n: v
+            for n, v in values.items()
+        }
+    errors = pooled(posterior.values["count_sd"]).T if "count_sd" in posterior.values else []
     counted = np.asarray(posterior.counts.member.any(axis=0))
     if posterior.settings.form == 2018:
-        values |= {f"count_sd {name}": sd for name, sd, used in zip(names, errors, counted, strict=True) if used}
+        values |= {f"count_sd {name}": sd for name, sd, used in zip(names, errors, counted, strict=False) if used}
     else:
         values["count_sd"] = errors[0]
     return {
@@ -105,7 +110,9 @@ def lek_tables(
     shape = (len(males), 2, len(data.density_centre))
     last = {rate: np.broadcast_to(pooled(posterior.rates[rate])[..., -1], shape) for rate in ("f", "s")}
     birds = pooled(posterior.birds)[..., -1]
-    ahead = projection.project(birds, values, last, data.site, data.density_centre, posterior.models, settings, rng)
+    ahead = projection.project(
+        birds, values, last, data.site, data.density_centre, posterior.models, settings, rng, data.covariates
+    )
     labels, holds = study.units(modelled)
     risk = {"probability": projection.extirpation(ahead, holds[:, data.site].T.astype(float))}
     counts = pd.array(study.counts[modelled].ravel(), dtype="Int64")
@@ -113,7 +120,10 @@ def lek_tables(
     limits = _limits("males", males)
     lambdas = _growth(growth.yearly_lambda(males), males[..., :-1], settings)
     limits |= {k: np.pad(v, ((0, 0), (0, 1)), constant_values=np.nan) for k, v in lambdas.items() if "lambda" in k}
+    along = np.arange(study.years[0], study.years[-1] + settings.horizon + 1)
+    whole = _limits("males", np.hstack([males.sum(axis=1), ahead.sum(axis=1)[:, 1:]]))
     return {
+        "trajectory": pd.DataFrame({"year": along, **whole, "projected": along > study.years[-1]}),
         "lek_males": yearly.assign(count=counts, **{name: np.ravel(column) for name, column in limits.items()}),
         "lek_growth": _period(leks, males, study.years, settings).assign(
             extirpation=(ahead[..., -1] == 0).mean(axis=0)

@@ -80,7 +80,7 @@ def usable(visits: pd.DataFrame, options: Options, context: Context) -> pd.DataF
 
 def arranged(visits: pd.DataFrame, options: Options, context: Context) -> tuple[Visits, list[str]]:
     """With the names of the covariates. Each is centred on its median, and enters with its square."""
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for name, (column, step, unit) in COVARIATES.items():
         if not getattr(options, name):
             continue

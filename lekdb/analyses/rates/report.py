@@ -44,7 +44,7 @@ def sections(
                 f"{WHOSE[rate].capitalize()}s",
                 f"{fit.fates.failures.sum():,.0f} lost in {len(yearly)} years; {fit.weather.shape[1]} covariates tried."
                 + f" AICc also picked {', '.join(dropped)}, which chance could explain." * bool(dropped),
-                [_picture(fit, yearly, steps(rate), name) for name in [*fit.covariates] or [None]],
+                [_picture(fit, yearly, steps(rate), name) for name in fit.covariates or (None,)],
                 fit.models[fit.models["step"] == "final"].head(5),
                 {
                     "covariates": "Best models, without year effects",

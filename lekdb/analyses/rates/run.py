@@ -29,7 +29,7 @@ def run(options: Options, context: Context) -> Result:
     files = example_tables(simulate(1)) if options.example else {}
     base = handover.Handover(options.parameters or ("sage-grouse" if files else None), options.population, context)
     with on_disk(files) as paths:
-        days = inputs.read_weather(paths.pop("weather", None) or options.weather or "", context)
+        days = inputs.read_weather(options.weather or paths.pop("weather"), context)
         given = paths or options.field_tables
         fates = {name: inputs.read_fates(name, path, options, context) for name, path in given.items()}
     fits = {}

@@ -28,7 +28,7 @@ def kernel_range(places: np.ndarray, shape: tuple[int, int], cell_m: float, shar
     # A wide kernel needs no fine grid.
     step = max(1, int(width / 6))
     coarse = [np.arange(0, size + step, step) for size in shape]
-    density = gaussian_filter(np.histogram2d(*places.T, coarse)[0], width / step, mode="constant", truncate=5)
+    density = gaussian_filter(np.histogramdd(places, coarse)[0], width / step, mode="constant", truncate=5)
     ordered = np.sort(density, axis=None)[::-1]
     inside = density >= ordered[np.searchsorted(ordered.cumsum(), share * ordered.sum())]
     return inside.repeat(step, axis=0).repeat(step, axis=1)[: shape[0], : shape[1]]

@@ -24,7 +24,9 @@ def importance(drivers: pd.DataFrame, response: np.ndarray, rng: np.random.Gener
         if len(out := np.setdiff1d(np.arange(len(x)), bag)):
             copies = np.tile(x[out], (count + 1, 1, 1))
             copies[np.arange(count), :, np.arange(count)] = rng.permuted(x[out].T, axis=1)
-            errors.append(((tree.predict(np.vstack(copies)).reshape(count + 1, -1) - response[out]) ** 2).mean(axis=1))
+            errors.append(
+                ((tree.predict(copies.reshape(-1, count)).reshape(count + 1, -1) - response[out]) ** 2).mean(axis=1)
+            )
     mean = np.mean(errors, axis=0)
     return 100 * (mean[:-1] / max(mean[-1], 1e-30) - 1)
 
@@ -49,7 +51,7 @@ class Bend:
 def bend(water: np.ndarray, response: np.ndarray, rng: np.random.Generator) -> Bend:
     """The knee is profiled, with 4 years or more on each side. Intervals come from resampling the years."""
     n, scale = len(water), water.std()
-    knees = np.linspace(*np.sort(water)[[EACH_SIDE - 1, -EACH_SIDE]], _KNEES)
+    knees = np.linspace(np.sort(water)[EACH_SIDE - 1], np.sort(water)[-EACH_SIDE], _KNEES)
     x = np.stack(np.broadcast_arrays(scale, water, np.maximum(water - knees[:, None], 0)), axis=-1) / scale
     weights = np.vstack([np.ones(n), rng.multinomial(n, np.full(n, 1 / n), _BOOTSTRAPS)])
     squares = np.tensordot(weights, x[..., None] * x[..., None, :], (1, 1)) + 1e-9 * np.eye(3)

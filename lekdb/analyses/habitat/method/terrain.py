@@ -42,12 +42,13 @@ def measure(name: str, z: np.ndarray, cell_m: float, latitude: float = 0, grid_n
 def upslope_cells(z: np.ndarray) -> np.ndarray:
     """How many cells drain through each, itself included, if all water takes the steepest way down."""
     own = _beside(z, 0, 0)
-    steepest, way = np.zeros(own.shape, np.float32), np.zeros(own.shape, np.int32)
+    steepest = np.zeros(own.shape, np.float32)
+    way: np.ndarray = np.zeros(own.shape, np.int32)
     for down, right in _STEPS:
         drop = (own - _beside(z, down, right)) / np.hypot(down, right)
         steeper = drop > steepest
         steepest[steeper], way[steeper] = drop[steeper], down * z.shape[1] + right
-    way = np.pad(way, 1).ravel()
+    way = np.pad(way, 1).reshape(-1)
     into = np.arange(z.size, dtype=np.int32) + way
     waiting, cells = np.bincount(into[way != 0], minlength=z.size), np.ones(z.size, np.float32)
     ready = np.flatnonzero(waiting == 0)

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+from jax.scipy.special import gammaln
 
 from lekdb.analyses.ipm.method.field import FieldData
 from lekdb.analyses.ipm.method.rates import RANDOM_TERMS, SubModel, level_prior, predictors, vital_rates, weak_prior
@@ -35,6 +36,8 @@ class CountData(NamedTuple):
     member: np.ndarray
     """Each unit's subpopulation as a number, and as a row of 0 and 1."""
     density_centre: np.ndarray
+    covariates: np.ndarray
+    """By covariate, subpopulation and year."""
 
 
 def priors(models: tuple[SubModel, ...], settings: Settings, counts: CountData, field: FieldData) -> dict[str, Any]:
@@ -53,10 +56,12 @@ def priors(models: tuple[SubModel, ...], settings: Settings, counts: CountData, 
                 found[f"{name}_{term}"] = dist.Normal(0, weak_prior(rates[0], settings)[1])
     by_lek = settings.form == 2018
     largest = given.count_error_max ** (0.5 if given.count_error == "variance" else 1)
+    # For the negative binomial, count_sd is relative: the variance is N + (count_sd N)^2.
+    limits = {"normal": (given.count_sd_min, largest), "negative-binomial": (0.05, 2)}.get(settings.count_error)
     found |= {
         "np1": dist.Beta(*np.array([given.np1_yearling, given.np1_adult], np.float32).T),
         "js": dist.Beta(*given.js).expand((sites, years) if by_lek else (1, 1)),
-        "count_sd": dist.Uniform(given.count_sd_min, largest).expand((sites if by_lek else 1,)),
+        **({"count_sd": dist.Uniform(*limits).expand((sites if by_lek else 1,))} if limits else {}),
         "state": dist.ImproperUniform(dist.constraints.real, (2, *counts.counts.shape), ()),
     }
     return dict(sorted(found.items(), key=lambda item: not is_shared(item[0], settings)))
@@ -102,20 +107,27 @@ def model(models: tuple[SubModel, ...], settings: Settings, counts: CountData, f
     # The densities below are those of log birds.
     numpyro.factor("change_of_scale", (values["state"] - root - jnp.log(root)).sum())
     males = birds[0] + birds[1]
-    linear = predictors(models, values, density_of(males, counts, jnp))
+    linear = predictors(models, values, density_of(males, counts, jnp), counts.covariates)
     rates = vital_rates(linear, values["np1"], values["js"], settings, jnp)
     numpyro.factor("first_year", _first_year(birds[..., 0], counts, settings))
     numpyro.factor("process", _process(birds, rates, counts))
 
-    sd = values["count_sd"]
-    sd = (sd[counts.site] if settings.form == 2018 else sd)[:, None]
-    numpyro.factor("counts", -(counts.counted * (jnp.log(sd) + 0.5 * ((counts.counts - males) / sd) ** 2)).sum())
-    if settings.priors.count_error == "variance":
-        numpyro.factor("uniform_variance", jnp.log(values["count_sd"]).sum())
-
+    numpyro.factor("counts", _counts(males, values, counts, settings))
     hen = [(values[f"{m.name}_hen_sd"] * values[f"{m.name}_hen"]) if "hen" in m.terms else None for m in models]
     by_rate = {rate: effect for m, effect in zip(models, hen, strict=True) for rate in m.rates}
     numpyro.factor("telemetry", field_likelihood(linear, [by_rate["ns1"], by_rate["ns2"]], field, settings))
+
+
+def _counts(males: Any, values: dict[str, Any], counts: CountData, settings: Settings) -> Any:
+    if settings.count_error == "poisson":
+        return (counts.counted * (counts.counts * jnp.log(males) - males)).sum()
+    sd = (values["count_sd"][counts.site] if settings.form == 2018 else values["count_sd"])[:, None]
+    if settings.count_error == "negative-binomial":
+        shape, y = sd**-2, counts.counts
+        ways = gammaln(y + shape) - gammaln(shape)
+        return (counts.counted * (ways + y * jnp.log(males / shape) - (y + shape) * jnp.log1p(males / shape))).sum()
+    uniform_variance = jnp.log(values["count_sd"]).sum() if settings.priors.count_error == "variance" else 0
+    return uniform_variance - (counts.counted * (jnp.log(sd) + 0.5 * ((counts.counts - males) / sd) ** 2)).sum()
 
 
 def _first_year(birds: Any, counts: CountData, settings: Settings) -> Any:

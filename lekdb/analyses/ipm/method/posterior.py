@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import count
 from typing import Any
 
 import jax
@@ -21,6 +22,8 @@ from lekdb.analyses.ipm.options import Settings
 from lekdb.model.progress import Progress, silent
 
 RHAT, ESS = 1.01, 400
+MOST_DIVERGENT = 0.001
+"""Chains that keep diverging are kept out of some part of the posterior, however well they agree."""
 # Longer runs are thinned to this many draws a chain.
 _KEPT = 1500
 
@@ -51,10 +54,13 @@ class Posterior:
         return self.birds.sum(axis=2)
 
     @cached_property
+    def linear(self) -> dict[str, np.ndarray]:
+        return predictors(self.models, self.values, model.density_of(self.males, self.counts), self.counts.covariates)
+
+    @cached_property
     def rates(self) -> dict[str, np.ndarray]:
         """By age, subpopulation and year. An axis along which a rate does not vary has length 1."""
-        linear = predictors(self.models, self.values, model.density_of(self.males, self.counts))
-        return vital_rates(linear, self.values["np1"], self.values["js"], self.settings)
+        return vital_rates(self.linear, self.values["np1"], self.values["js"], self.settings)
 
     @cached_property
     def typical_rates(self) -> dict[str, np.ndarray]:
@@ -86,12 +92,20 @@ class Posterior:
         return pd.DataFrame(rows, columns=["quantity", "values", "rhat", "ess", "failing"])
 
     @property
+    def diverged(self) -> bool:
+        return bool(self.divergent.mean() > MOST_DIVERGENT)
+
+    @property
     def converged(self) -> bool:
-        return not self.diagnostics["failing"].any()
+        return not (self.diverged or self.diagnostics["failing"].any())
 
 
 def _filled(counts: np.ndarray) -> np.ndarray:
     return pd.DataFrame(counts).interpolate(axis=1, limit_direction="both").to_numpy()
+
+
+def filled_counts(counts: model.CountData) -> np.ndarray:
+    return _filled(np.where(counts.counted > 0, counts.counts, np.nan))
 
 
 def count_data(
@@ -107,6 +121,7 @@ def count_data(
         site,
         member,
         np.log1p(member.T @ filled).mean(axis=1),
+        np.zeros((0, sites, counts.shape[1])),
     )
     return model.CountData(*(np.asarray(part, np.int32 if part is site else np.float32) for part in parts))
 
@@ -133,8 +148,7 @@ def _starts(
     priors: dict[str, Any], settings: Settings, counts: model.CountData, rng: np.random.Generator
 ) -> np.ndarray:
     """Scattered about the smoothed counts and the middle of the priors, on the sampler's unbounded scales."""
-    filled = _filled(np.where(counts.counted > 0, counts.counts, np.nan))
-    smooth = pd.DataFrame(filled.T).rolling(3, min_periods=1, center=True).mean().to_numpy().T
+    smooth = pd.DataFrame(filled_counts(counts).T).rolling(3, min_periods=1, center=True).mean().to_numpy().T
     usual = settings.model_copy(update={"priors": settings.priors.model_copy(update={"fixed_effect_sd": None})})
     middle: dict[str, Any] = dict.fromkeys(priors, 0.0)
     middle |= {name: level_prior(name.removesuffix("_level"), usual)[0] for name in priors if name.endswith("_level")}
@@ -154,7 +168,11 @@ def fit(
     progress: Progress = silent,
 ) -> Posterior:
     """Sample until the chains have converged or the extensions are used up. `progress` goes from 0 to 1."""
-    models, plan, rng = sub_models(settings, without_data), settings.sampling, np.random.default_rng([seed, 0])
+    models, plan, rng = (
+        sub_models(settings, without_data, len(counts.density_centre)),
+        settings.sampling,
+        np.random.default_rng([seed, 0]),
+    )
     priors = model.priors(models, settings, counts, field)
     # What does not shape the model, such as the seed, must not cause another compilation.
     step = _compiled(models, settings.model_dump_json(include=set(Settings.model_fields) - {"sampling"}))
@@ -175,11 +193,17 @@ def fit(
     progress("Compiling the model", 0)
     chains.warm_up(plan.warmup, plan.target_acceptance, tell)
     rounds: list[tuple[np.ndarray, ...]] = []
-    while True:
-        draws = chains.run(plan.draws, tell) if rounds else chains.first_draws(plan.draws, plan.target_acceptance, tell)
+    for extension in count():
+        draws = (
+            chains.run(plan.draws, tell) if extension else chains.first_draws(plan.draws, plan.target_acceptance, tell)
+        )
         rounds.append((draws.values, draws.divergent, draws.steps))
         vectors, divergent, steps = (np.concatenate(parts, axis=1) for parts in zip(*rounds, strict=True))
         kept = constrained(vectors[:, :: -(-vectors.shape[1] // max(_KEPT, plan.draws))])
         posterior = Posterior(settings, models, counts, {n: np.asarray(kept[n]) for n in priors}, divergent, steps)
-        if len(rounds) > plan.extensions or posterior.converged:
-            return posterior
+        if extension >= plan.extensions or posterior.converged:
+            break
+        if posterior.diverged:
+            rounds.clear()
+            chains.shorten_steps()
+    return posterior

@@ -18,11 +18,13 @@ def project(
     models: Sequence[SubModel],
     settings: Settings,
     rng: np.random.Generator,
+    covariates: np.ndarray | None = None,
 ) -> np.ndarray:
     """Males by draw, lek and year, from the last fitted year to `settings.horizon` years after it.
 
     `birds` is by draw, age and lek, and `last_rates` by draw, age and subpopulation, both for the last fitted year.
-    Later years keep each draw's parameters and site effects, and take fresh year effects and juvenile survival.
+    Later years keep each draw's parameters and site effects, and take fresh year effects and juvenile survival,
+    and the `covariates` of a fitted year at random.
     """
     now, member = whole_birds(birds, rng), np.eye(len(density_centre))[site]
     draws, sites, males = len(birds), len(density_centre), [now.sum(axis=1)]
@@ -34,7 +36,10 @@ def project(
         males.append(now.sum(axis=1))
         fresh = {f"{m.name}_{t}": rng.standard_normal(shapes[t]) for m in models for t in m.terms if t in shapes}
         js = rng.beta(*settings.priors.js, shapes["site_year"])
-        coming = vital_rates(predictors(models, {**values, **fresh}, density), values["np1"], js, settings)
+        again = []
+        if covariates is not None and len(covariates):
+            again = list(np.moveaxis(covariates[..., rng.integers(covariates.shape[2], size=draws)], 2, 1)[..., None])
+        coming = vital_rates(predictors(models, {**values, **fresh}, density, again), values["np1"], js, settings)
         rates = {name: np.broadcast_to(coming[name][..., 0], (draws, 2, sites)) for name in ("f", "s")}
     return np.stack(males, axis=-1)
 

@@ -54,12 +54,17 @@ def part_of(rate: str) -> str:
     return rate if rate == "np2" else rate.rstrip("12")
 
 
-def sub_models(settings: Settings, without_data: Collection[str] = ()) -> tuple[SubModel, ...]:
+def sub_models(settings: Settings, without_data: Collection[str] = (), sites: int = 2) -> tuple[SubModel, ...]:
     """The form's predictors. A sub-model with no data is one constant, as only its prior speaks for it."""
-    found = []
+    found, instead = [], dict[str, str | None]()
+    instead |= {"density": "ricker"} if settings.density_form == "ricker" else {}
+    instead |= {} if settings.density else {"density": None, "ricker": None}
+    # One subpopulation's effect could not be told from the level, nor its years' from the year effects.
+    instead |= {"site": None, "site_year": "year"} if sites == 1 else {}
     for part, usual in _TERMS_2018.items():
         terms = settings.effects.get(part, usual if settings.form == 2018 else _TERMS_2014)  # type: ignore[call-overload]
-        terms = tuple(dict.fromkeys(term for term in terms if settings.density or term != "density"))
+        slopes = [f"x{n}" for n, name in enumerate(settings.covariate_names) if f"{part}={name}" in settings.slopes]
+        terms = tuple(dict.fromkeys(filter(None, (instead.get(term, term) for term in (*terms, *slopes)))))
         rates = (f"{part}1", f"{part}2") if part in ("ns", "c") else (part,)
         for name, some in {part: rates}.items() if settings.form == 2018 else ((rate, (rate,)) for rate in rates):
             found.append(SubModel(name, some, () if set(some) <= set(without_data) else terms))
@@ -96,13 +101,22 @@ def level_prior(rate: str, settings: Settings) -> tuple[float, float]:
     return float(middle), float(abs(high - low) / (2 * 1.96))
 
 
-def predictors(models: Collection[SubModel], values: Mapping[str, Any], density: Any) -> dict[str, Any]:
+def continuous_terms(density: Any, covariates: Any = ()) -> dict[str, Any]:
+    """By subpopulation and year. `density` is log males about their mean; Ricker's is males as a share of that mean."""
+    terms = {f"x{number}": values for number, values in enumerate(covariates)}
+    return terms if density is None else terms | {"density": density, "ricker": np.e ** density.clip(max=5) - 1}
+
+
+def predictors(
+    models: Collection[SubModel], values: Mapping[str, Any], density: Any, covariates: Any = ()
+) -> dict[str, Any]:
     """Each rate on its link scale, with the hen effect at zero.
 
     `values` holds RATE_level, and for each sub-model NAME_age, NAME_density, and the standard normal NAME_TERM with
-    its NAME_TERM_sd. Any leading axes are draws. `density` is by subpopulation and year.
+    its NAME_TERM_sd. Any leading axes are draws. A continuous term that is not given is at zero.
     """
     found: dict[str, Any] = {}
+    continuous = continuous_terms(density, covariates)
     for name, rates, terms in models:
 
         def scalar(key: str) -> Any:
@@ -114,8 +128,8 @@ def predictors(models: Collection[SubModel], values: Mapping[str, Any], density:
                 shared = shared + scalar(f"{name}_{term}_sd") * values[f"{name}_{term}"][axes]
         if "site_year" in terms:
             shared = shared + scalar(f"{name}_site_year_sd") * values[f"{name}_site_year"][..., None, :, :]
-        if "density" in terms:
-            shared = shared + scalar(f"{name}_density") * density[..., None, :, :]
+        for term in (term for term in terms if term in continuous):
+            shared = shared + scalar(f"{name}_{term}") * continuous[term][..., None, :, :]
         found |= {rate: scalar(f"{rate}_level") + shared for rate in rates}
     return found
 

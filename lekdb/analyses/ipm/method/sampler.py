@@ -117,6 +117,9 @@ class Chains:
         rest = self.run(length - trial.steps.shape[1], tell)
         return Draws(*(np.concatenate(parts, axis=1) for parts in zip(trial, rest, strict=True)))
 
+    def shorten_steps(self) -> None:
+        self._sizes *= 0.6
+
     def run(self, length: int, tell: Callable[[int], None], acceptance: float | None = None) -> Draws:
         """More draws. With `acceptance` the step size is tuned as they come, and they are not to be kept."""
         blocks, count = [], len(self._sizes)

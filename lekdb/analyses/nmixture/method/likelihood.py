@@ -146,7 +146,9 @@ class Likelihood:
         spread = self._covariance(sizes, means, kept) if covariance else np.zeros((years, years))
         return Evaluation(float(total), scores, sizes, males, spread)
 
-    def _covariance(self, sizes: np.ndarray, means: np.ndarray, kept: list[tuple[np.ndarray, ...]]) -> np.ndarray:
+    def _covariance(
+        self, sizes: np.ndarray, means: np.ndarray, kept: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
+    ) -> np.ndarray:
         """Given its size, a lek's years are independent; so the size alone ties them together."""
         within, by_size = np.zeros(len(means)), np.repeat(means[:, None].astype(np.float32), len(sizes), axis=1)
         for year, ((seen, _), (of_n, poisson, of_size)) in enumerate(zip(self._years, kept, strict=True)):

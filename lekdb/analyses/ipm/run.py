@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from lekdb.analyses.answer import Trust
+from lekdb.analyses.answer import Trust, with_verdict
 from lekdb.analyses.context import Context
 from lekdb.analyses.ipm import inputs, report, side_tables, tables
 from lekdb.analyses.ipm.example import Design, simulate

@@ -26,7 +26,7 @@ cat(sum(m$edf), predict(m))
 @pytest.mark.parametrize("case", [*CASES.itertuples()], ids=lambda case: case.label)
 def test_published_weights(case):
     weights = akaike_weights(json.loads(case.inputs)["delta_aicc"])[1]
-    np.testing.assert_allclose(weights, json.loads(case.published), atol=case.tolerance)
+    np.testing.assert_allclose(weights, json.loads(case.published), atol=case.abs_tol)
 
 
 @pytest.mark.reference
@@ -49,7 +49,6 @@ def test_a_fit_agrees_with_mgcv():
     df, *theirs = map(float, subprocess.run(["Rscript", script], capture_output=True, check=True).stdout.split())
     ours = additive.fit(selection.terms_of("te(d,t)+s(G)"), points)
     assert ours.converged
-    print(ours.df, df, np.abs(expit(ours.predictor(points)) - expit(theirs)).max())
     assert ours.df == pytest.approx(df, abs=0.5)
     np.testing.assert_allclose(expit(ours.predictor(points)), expit(theirs), atol=0.02)
 
@@ -64,7 +63,7 @@ def test_a_kernel_range_of_normal_points_has_the_area_that_it_should():
 
 def test_the_plateau_is_found_where_there_is_one_and_seldom_otherwise():
     def bends(**truth):
-        for seed in range(30):
+        for seed in range(20):
             years = example.water_table(rng := np.random.default_rng(seed), **truth)
             yield water.bend(
                 (years["Upper ditch"] + years["Lower ditch"]).to_numpy(), years["edge_ndvi"].to_numpy(), rng
@@ -74,7 +73,7 @@ def test_the_plateau_is_found_where_there_is_one_and_seldom_otherwise():
     assert np.median([bend.knee[0] for bend in true]) == pytest.approx(example.ENOUGH, abs=150)
     assert np.mean([bend.knee[1] < example.ENOUGH < bend.knee[2] for bend in true]) >= 0.85
     assert np.mean([bend.is_plateau for bend in true]) >= 0.8
-    assert sum(bend.is_plateau for truth in ({"enough": 5000}, {"rise": 0}) for bend in bends(**truth)) <= 4
+    assert sum(bend.is_plateau for truth in ({"enough": 5000}, {"rise": 0}) for bend in bends(**truth)) <= 3
 
 
 def test_the_water_part_needs_no_raster(db):

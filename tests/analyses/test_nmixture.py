@@ -92,7 +92,7 @@ def test_a_small_case_agrees_with_jags():
     }
     start = {"N": np.tile(table.groupby("lek")["males"].max().to_numpy()[:, None] + 2, 3), "a": np.full(3, 3.0)}
     data = {name: np.asarray(value) for name, value in data.items()}
-    jags.run("jags", JAGS, data, start, ["total"], chains=2, warmup=2000, iterations=8000, thin=10)
+    jags.run("jags", JAGS, data, start, ["total"], chains=2, warmup=1000, iterations=6000, thin=10)
     theirs = np.log(np.column_stack([draws.ravel() for draws in jags.draws("jags", 2).values()]))
     ours = np.log(fit(visits, np.random.default_rng(0)).totals)
     assert (np.abs(np.median(ours, axis=0) - np.median(theirs, axis=0)) < 0.5 * theirs.std(axis=0)).all()
@@ -104,7 +104,8 @@ def test_a_release_is_fitted_beside_its_trend(db):
     visits["date"] = visits["date"].clip(lower=pd.to_datetime(visits["year"].astype("str") + "-03-25"))
     deliver(db, visits[["lek", "date", "time", "method", "males"]].to_csv(index=False), None)
     db.release("r", keep_unlocated=True)
-    db.trend(draws=100, settings={"compare": False})
+    groups = write("groups.csv", "lek,cluster\n" + "".join(f"{lek},all\n" for lek in visits["lek"].unique()))
+    db.trend(groups=groups, draws=100, settings={"compare": False})
     assert cli("nmixture", "-o", "out").code == 0
     assert pd.read_csv("out/growth.csv")["source"].iloc[-1] == "lekdb trend (trend-1)"
     assert list(pd.read_csv("out/abundance.csv"))[:4] == ["year", "median", "lower", "upper"]

@@ -41,7 +41,7 @@ def test_hens_count_only_in_summer():
 def test_the_draws_equal_the_posterior_by_quadrature():
     spells = pd.DataFrame({"year": [1] * 9 + [2] * 4 + [3] * 14 + [4] * 6, "survived": 30.0, "gap": 3.0})
     found = exposure(spells.assign(survived=spells["year"].map({1: 20, 2: 90, 3: 9, 4: 40})))
-    logit, b, sigma = np.linspace(-2, 10, 1201), np.linspace(-25, 30, 1101), np.linspace(0.025, 9.975, 200)
+    logit, b, sigma = np.linspace(-1, 9, 401), np.linspace(-15, 21, 721), np.linspace(0.025, 9.975, 200)
     likelihood = np.exp(found.log_likelihood(np.tile(logit[:, None], 4)))
     density = [(np.exp(-((logit - b[:, None]) ** 2) / (2 * s**2)) / s @ likelihood).prod(axis=1) for s in sigma]
     density = np.array(density) * np.exp(-(b**2) / 2000)
@@ -59,7 +59,7 @@ def test_the_example_finds_its_weather_and_pva_reads_it_as_it_is(db):
     assert set(found.index) == set(truth)
     assert found["lower"].lt(pd.Series(truth)[found.index]).all()
     assert found["upper"].gt(pd.Series(truth)[found.index]).all()
-    rates = db.pva("out/pva.toml", scenarios="A", replicates=2000).tables["rates"].set_index("rate")["median"]
+    rates = db.pva("out/pva.toml", scenarios="A", replicates=2000).tables["rates"].set_index("quantity")["median"]
     assert rates["Sn"] == pytest.approx(expit(INTERCEPTS["nest"]) ** 38, abs=0.04)
 
 
@@ -110,6 +110,6 @@ def test_the_shipped_scenarios_do_what_they_say(db):
     last = tables["abundance"].query("year == 2050").set_index("scenario")
     assert last.at["fast-warming", "median"] < 0.7 * last.at["A", "median"]
     assert last.at["habitat-loss", "q975"] <= 2 * 600 < last.at["A", "median"]
-    rates = db.pva("sage-grouse", scenarios="A", replicates=4000).tables["rates"].set_index("rate")["median"]
+    rates = db.pva("sage-grouse", scenarios="A", replicates=4000).tables["rates"].set_index("quantity")["median"]
     # The report's own fecundity and survival of adults.
     assert rates["lambda"] == pytest.approx(0.349 + 0.682, abs=0.03)

@@ -13,6 +13,8 @@ from lekdb.analyses.habitat.derived import DensityLayer
 from lekdb.analyses.habitat.example import CRS, NORTH, TRUTH, WEST, Landscape
 from lekdb.analyses.habitat.grid import MapGrid, Window
 from lekdb.analyses.habitat.method import terrain
+from lekdb.analyses.habitat.method.screen import screen
+from lekdb.analyses.habitat.options import Settings
 from lekdb.files.writers.layers import geopackage
 from tests.analyses.habitat.ground import cells, raster
 from tests.helpers import cli
@@ -62,6 +64,7 @@ def test_each_location_gets_its_own_years_raster(db):
     Path("streams.gpkg").write_bytes(geopackage({"s": pd.DataFrame({"geometry": landscape.streams, "n": 1})}, CRS))
     files = {
         "locations": "birds.csv",
+        "models": "spring",
         "yearly": [raster(f"sage_{year}.tif", one.rasters["sagebrush"]) for year, one in landscapes.items()],
         "elevation": raster("dem.tif", np.nan_to_num(landscape.rasters["grass"], nan=15) + 2000),
         "densities": ["streams.gpkg"],
@@ -92,10 +95,16 @@ def test_ten_birds_are_enough_for_strong_effects_and_the_study_is_called_small(d
     rng = np.random.default_rng(4)
     landscape = Landscape(rng, 240)
     files = landscape.write(Path("in"), landscape.locations(rng, 10, 20, ["spring"])) | {"distances": ()}
-    results = [db.habitat(**files, models="spring", settings={"rounds": 60, "screened_locations": n}) for n in (200, 0)]
-    found, as_published = (set(result.tables["coefficients"]["covariate"]) for result in results)
-    assert found >= {name for name, _ in TRUTH["spring"]} > as_published
-    assert results[0].headlines[1].startswith("The study is small")
+    result = db.habitat(**files, models="spring", settings={"rounds": 60})
+    assert set(result.tables["coefficients"]["covariate"]) >= {name for name, _ in TRUTH["spring"]}
+    assert result.headlines[1].startswith("The study is small")
+
+
+def test_screening_keeps_a_moderate_effect_in_ten_birds_that_two_locations_each_would_lose():
+    rng, used, birds = np.random.default_rng(0), np.arange(2200) < 200, np.arange(2200) % 10
+    x = pd.DataFrame(rng.normal(size=(2200, 4)) + np.outer(used, [0.4, 0, 0, 0]), columns=[*"abcd"])
+    kept = [screen(x, used, birds, 50, Settings(screened_locations=n), rng).query("kept") for n in (200, 0)]
+    assert [table["variable"].tolist() for table in kept] == [["a"], []]
 
 
 def test_lone_patches_are_no_habitat():

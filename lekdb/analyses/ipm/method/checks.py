@@ -84,6 +84,8 @@ def rate_checks(posterior: "Posterior", field: Mapping[str, pd.DataFrame], rng: 
             if part in ("s", "ns", "np2"):
                 cells = pd.get_dummies(rows["site"] * shape[2] + rows["year"]).to_numpy(float)
                 parts = [values @ cells for values in parts]
+                # Without this, one early failure in a year with one nest would outweigh all else.
+                parts[3] += 1
             yield Check(FIT, RATES[rate], _p(parts[0], parts[1], parts[2], parts[3]))
 
 

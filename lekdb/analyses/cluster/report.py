@@ -10,6 +10,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.path import Path
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
+from lekdb.analyses.answer import Trust
 from lekdb.model.frames import as_dicts
 from lekdb.report.figures import (
     BLUE,
@@ -30,7 +31,9 @@ from lekdb.report.page import counted, render
 _FILLS = (SKY, ORANGE, GREEN, PINK, "#f0e442", BLUE, RED, GREY)
 
 
-def page(result: Any, synthetic: bool, *, state: str | None = None, maps: Sequence[Picture] = ()) -> bytes:
+def page(
+    result: Any, trust: Trust, synthetic: bool, *, state: str | None = None, maps: Sequence[Picture] = ()
+) -> bytes:
     """The report of a `cluster` result. A state's own lists its clusters, and nothing of other states' leks."""
     members = result.tables["membership"]
     if state:
@@ -44,6 +47,7 @@ def page(result: Any, synthetic: bool, *, state: str | None = None, maps: Sequen
     return render(
         "cluster/report.html",
         result=result,
+        trust=trust,
         state=state,
         synthetic=synthetic,
         coordinates=bool(maps),

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import shapely
 
+from lekdb.analyses.answer import Trust, with_verdict
 from lekdb.analyses.cluster import checks, report
 from lekdb.analyses.cluster.membership import Clustering, compute, from_groups
 from lekdb.analyses.cluster.method.climate import steepest_level
@@ -66,7 +67,7 @@ def run(options: Options, context: Context) -> Result:
 
     progress("Drawing the polygons", 0.75)
     polygons = _polygons(clustering, boundary, options, context)
-    maps = _layers(clustering, polygons)
+    maps, trust = _layers(clustering, polygons), _trust(summary, context)
     result = context.result(
         title=f"Population clusters of {release.name}",
         inputs={"files": context.sources},
@@ -80,13 +81,13 @@ def run(options: Options, context: Context) -> Result:
 
     progress("Writing the reports", 0.85)
     synthetic = context.synthetic
-    pages = {"report.html": report.page(result, synthetic)}
+    pages = {"report.html": report.page(result, trust, synthetic)}
     states = {f"report_{state}.html": [state] for state in sorted(leks["state"].unique())}
-    pages |= {name: report.page(result, synthetic, state=state) for name, (state,) in states.items()}
+    pages |= {name: report.page(result, trust, synthetic, state=state) for name, (state,) in states.items()}
     if polygons is not None:
         pictures = report.maps(clustering.leks, polygons, clustering.neighborhood_level, clustering.climate_level)
-        maps = maps | {"report_with_maps.html": report.page(result, synthetic, maps=pictures)}
-    return replace(result, files=pages | maps, sensitive=set(maps), states=states)
+        maps = maps | {"report_with_maps.html": report.page(result, trust, synthetic, maps=pictures)}
+    return with_verdict(replace(result, files=pages | maps, sensitive=set(maps), states=states), trust)
 
 
 def _clustering(options: Options, context: Context) -> Clustering:
@@ -192,6 +193,16 @@ def _layers(clustering: Clustering, polygons: pd.DataFrame | None) -> dict[str, 
         "clusters.gpkg": geopackage({"clusters": chosen.sort_values("neighborhood")}),
         "levels.gpkg": geopackage(layers),
     }
+
+
+def _trust(summary: dict[str, Any], notes: Notes) -> Trust:
+    if summary["climate_clusters"] > 1:
+        return Trust("info", "Warnings can use these clusters", "They compare each lek with its own climate cluster.")
+    notes.cautions.append(
+        "With one climate cluster, a drought in one part of it can pass for local trouble in the warnings. For "
+        "several, choose a lower --climate-level, or give your own with --groups."
+    )
+    return Trust("warning", "All leks are in one climate cluster", "Warnings compare each lek with all the others.")
 
 
 def _headlines(summary: dict[str, Any]) -> list[str]:

@@ -14,6 +14,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
+from lekdb.analyses.answer import Trust
 from lekdb.analyses.distribution.method.grid import Grid
 from lekdb.geo.outlines import state_outlines
 from lekdb.geo.plane import reprojected
@@ -26,7 +27,9 @@ _INK, _MOST_PIXELS, _MOST_LABELS = "#1f2421", 900, 15
 _LEGEND: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False, "fontsize": 9}
 
 
-def page(result: Any, synthetic: bool, figures: Mapping[str, Picture], maps: Sequence[Picture] = ()) -> bytes:
+def page(
+    result: Any, trust: Trust, synthetic: bool, figures: Mapping[str, Picture], maps: Sequence[Picture] = ()
+) -> bytes:
     areas, trends, (first, last) = result.tables["areas"], result.tables["trends"], result.summary["years"]
     keys = ["isopleth", "level", "subpopulation"]
     rows = areas[areas["year"] == first].merge(areas[areas["year"] == last], on=keys, suffixes=("_first", "_last"))
@@ -35,7 +38,7 @@ def page(result: Any, synthetic: bool, figures: Mapping[str, Picture], maps: Seq
         for percent, some in rows.groupby("isopleth")
     }
     values = {"synthetic": synthetic, "coordinates": bool(maps), "maps": maps, "figures": figures}
-    return render("distribution/report.html", result=result, sections=sections, **values).encode()
+    return render("distribution/report.html", result=result, trust=trust, sections=sections, **values).encode()
 
 
 def _side_by_side(trends: pd.DataFrame) -> dict[str | None, dict[str, Any]]:
@@ -91,7 +94,13 @@ class Atlas:
     names: Sequence[str]
     no_data: int
 
-    def maps(self, ends: Mapping[int, np.ndarray], index: np.ndarray, percents: Sequence[int]) -> list[Picture]:
+    def maps(
+        self,
+        ends: Mapping[int, np.ndarray],
+        index: np.ndarray,
+        percents: Sequence[int],
+        change: Mapping[str, np.ndarray] | None,
+    ) -> list[Picture]:
         """From the isopleths of the first and the last year, and the last year's index."""
         first, last = min(ends), max(ends)
         axes = self._axes()
@@ -102,12 +111,12 @@ class Atlas:
         for year, smallest in ends.items():
             classes = {f"{p}%": (smallest == p, shade) for p, shade in zip(percents, shades, strict=True)}
             pictures.append(self._classes(classes, smallest == self.no_data, f"The isopleths in {year}."))
-        if first < last:
-            before, after = ((ends[year] > 0) & (ends[year] <= percents[0]) for year in (first, last))
-            classes = {"Both years": (before & after, "#c9e3f5"), "Lost": (before & ~after, ORANGE)}
-            classes["Gained"] = (after & ~before, BLUE)
+        if change:
+            names = {"kept": "Both years", "lost": "Lost", "gained": "Gained", "effort": "Counted in one year only"}
+            colours = {"kept": "#c9e3f5", "lost": ORANGE, "gained": BLUE, "effort": "#e4e0d4"}
             unknown = (ends[first] == self.no_data) | (ends[last] == self.no_data)
-            pictures.append(self._classes(classes, unknown, f"The {percents[0]}% isopleth from {first} to {last}."))
+            alt = f"The {percents[0]}% isopleth from {first} to {last}, by the leks known in both years."
+            pictures.append(self._classes({names[k]: (cells, colours[k]) for k, cells in change.items()}, unknown, alt))
         return pictures
 
     def _classes(self, classes: dict[str, tuple[np.ndarray, Any]], unknown: np.ndarray, alt: str) -> Picture:

@@ -1,13 +1,16 @@
 """`lekdb distribution`: the lek-weighted kernel distribution by year, and its trends, as a result."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lekdb.analyses.answer import Trust, with_verdict
 from lekdb.analyses.context import Context
 from lekdb.analyses.distribution import report
+from lekdb.analyses.distribution.change import MUCH_EFFORT, Change, change
 from lekdb.analyses.distribution.ground import Ground, lay_out
 from lekdb.analyses.distribution.inputs import Study, example, prepare
 from lekdb.analyses.distribution.maps import NO_DATA, Map, draw, gis_files, named
@@ -18,6 +21,7 @@ from lekdb.analyses.notes import Notes
 from lekdb.analyses.results import Result
 from lekdb.model.errors import DataError
 from lekdb.model.frames import as_dicts
+from lekdb.report.figures import Picture
 from lekdb.report.page import counted
 
 
@@ -35,14 +39,25 @@ def run(options: Options, context: Context) -> Result:
     weights = _weights(study)
     areas = _areas(study, ground, maps, weights)
     if not areas["area_ha"].any():
-        raise DataError("The mask leaves nothing of any isopleth. Check --options.habitat and --groups.")
+        raise DataError("The mask leaves nothing of any isopleth. Check --habitat and --groups.")
     _note_gaps(areas, maps, context)
     _note_full_mask(areas, ground, context)
-    trends = trend_table(areas[areas["level"] == "subpopulation"], options, options.seed, context, progress)
+    moved, trended = change(study, ground, maps, options), areas
+    is_steady = moved is not None and moved.effort_share > MUCH_EFFORT
+    if moved and is_steady and options.trends:
+        trended = _areas(study, ground, [draw(ground, column, options) for column in moved.steady.T], weights)
+    # Much of the trends' time is compilation, on one core.
+    with ThreadPoolExecutor(1) as pool:
+        drawing = pool.submit(_located, study, ground, maps, mean, moved, options)
+        trends = trend_table(trended[trended["level"] == "subpopulation"], options, options.seed, context, progress)
+        progress("Writing the maps and reports", 0.85)
+        located, pictures = drawing.result()
     subpopulations = pd.DataFrame({"code": np.arange(1, len(ground.names) + 1), "subpopulation": ground.names})
     subpopulations["leks"] = study.leks["subpopulation"].value_counts().reindex(ground.names, fill_value=0).to_numpy()
     tables = {"areas": areas, "trends": trends, "generalized": named(mean.areas, ground)}
-    summary = _summary(study, ground, areas, trends)
+    tables |= {"change": moved.table} if moved else {}
+    summary = _summary(study, ground, areas, trends) | {"change": as_dicts(moved.table) if moved else []}
+    summary["trends_of"] = "leks known in both years" if is_steady else "all leks"
     states = sorted(set(study.leks["state"]))
     result = context.result(
         title=f"Distribution of {study.name}",
@@ -54,14 +69,37 @@ def run(options: Options, context: Context) -> Result:
         packages=["scipy", "pyproj", "rasterio", *(["numpyro", "jax"] if len(trends) else [])],
     )
 
-    progress("Writing the maps and reports", 0.85)
-    located = gis_files(ground, study.years, maps, mean, bool(options.habitat))
-    figures, ends = report.figures(result), {int(study.years[end]): maps[end] for end in (0, -1)}
+    figures, trust = report.figures(result), _trust(summary, moved)
+    located["report_with_maps.html"] = report.page(result, trust, context.synthetic, figures, pictures)
+    files = {"report.html": report.page(result, trust, context.synthetic, figures)} | located
+    result = replace(
+        result, files=files, sensitive=set(located), states=dict.fromkeys([*result.tables, *files], states)
+    )
+    return with_verdict(result, trust)
+
+
+def _located(
+    study: Study, ground: Ground, maps: list[Map], mean: Map, moved: Change | None, options: Options
+) -> tuple[dict[str, bytes], list[Picture]]:
+    """The files and pictures that give away positions."""
     atlas = report.Atlas(ground.grid, ground.crs, ground.xy, ground.zones, ground.names, NO_DATA)
-    pictures = atlas.maps({year: one.smallest for year, one in ends.items()}, maps[-1].index, options.isopleths)
-    located["report_with_maps.html"] = report.page(result, context.synthetic, figures, pictures)
-    files = {"report.html": report.page(result, context.synthetic, figures)} | located
-    return replace(result, files=files, sensitive=set(located), states=dict.fromkeys([*result.tables, *files], states))
+    ends = {int(study.years[end]): maps[end].smallest for end in (0, -1)}
+    pictures = atlas.maps(ends, maps[-1].index, options.isopleths, moved.classes if moved else None)
+    return gis_files(ground, study.years, maps, mean, bool(options.habitat)), pictures
+
+
+def _trust(summary: dict[str, Any], moved: Change | None) -> Trust:
+    if summary["converged"] is False:
+        return Trust("error", "Do not use the trends", "They did not converge. Raise --draws.")
+    if moved is None:
+        return Trust(
+            "warning", "No change can be told from these counts", "That needs the same leks, with males, in two years."
+        )
+    effort = f"Up to {moved.effort_share:.0%} of the difference between the two years' maps comes from which leks were counted."
+    if moved.effort_share <= MUCH_EFFORT:
+        return Trust("info", "The change is mostly in the birds", effort)
+    instead = "So the answer, the map of change and the trends use only the leks known in both years."
+    return Trust("warning", "Do not compare the yearly maps of all leks", f"{effort} {instead}")
 
 
 def _weights(study: Study) -> pd.DataFrame:
@@ -124,15 +162,22 @@ def _summary(study: Study, ground: Ground, areas: pd.DataFrame, trends: pd.DataF
 
 def _headlines(summary: dict[str, Any]) -> list[str]:
     areas, net = pd.DataFrame(summary["areas"]), {row["isopleth"]: row for row in summary["net_change"]}
+    (first, last), core = summary["years"], summary["areas"][0]["isopleth"]
+    now = areas.loc[(areas["year"] == last) & (areas["isopleth"] == core), "area_ha"].iloc[0]
+    answer = f"In {last}, the {core}% isopleth covered {now:,.0f} ha"
+    for row in summary["change"][:1]:
+        answer += f"; on the {counted(row['leks'], 'lek')} known in {first} too, it lost {row['lost_ha']:,.0f} ha"
+        answer += f" and gained {row['gained_ha']:,.0f}"
     lines = [
+        f"{answer}.",
         f"{counted(summary['leks'], 'lek')} in {counted(summary['subpopulations'], 'subpopulation')}, weighted by "
-        f"{summary['weights']}."
+        f"{summary['weights']}.",
     ]
     for percent, rows in areas.groupby("isopleth"):
         line = f"{percent}% isopleth: " + ", ".join(f"{row.area_ha:,.0f} ha in {row.year}" for row in rows.itertuples())
         if trend := net.get(percent):
             interval = f"95% interval {trend['net_ha_lower']:+,.0f} to {trend['net_ha_upper']:+,.0f}"
-            line += f"; by the trends, {trend['net_ha']:+,.0f} ha ({interval})"
+            line += f"; by the trends of {summary['trends_of']}, {trend['net_ha']:+,.0f} ha ({interval})"
             line += "" if trend["converged"] else ", NOT CONVERGED"
         lines.append(f"{line}.")
     males = ", ".join(f"{row.males:,.0f} in {row.year}" for row in areas.drop_duplicates("year").itertuples())

@@ -1,5 +1,6 @@
 """The counts of a release that a reconstruction uses, and what each rule removed."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pandas as pd
@@ -11,7 +12,7 @@ from lekdb.model.documents import Release
 from lekdb.model.errors import DataError
 from lekdb.model.frames import flags, site_keys
 from lekdb.model.rules import RuleSet
-from lekdb.model.vocabulary import LEFT_OUT_REASONS, NO_METHOD
+from lekdb.model.vocabulary import LEFT_OUT_REASONS, METHODS, NO_METHOD
 from lekdb.model.years import Years
 from lekdb.releases.datasets import table
 from lekdb.releases.rules import load_rules
@@ -19,7 +20,8 @@ from lekdb.standard.visits import season_maxima, visits_in_season
 from lekdb.store.journal import Ledger
 
 OWN_RULES = "release"
-_FAILURES = ("out of season", "outside the sunrise window", "method not admitted", "too few visits in the year")
+_MUCH_LOST = 0.2
+FAILURES = ("out of season", "outside the sunrise window", "method not admitted", "too few visits in the year")
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Admitted:
     """Records by `outcome` and `reason`. Those left out and admitted add up; the flagged are among the admitted."""
     zeros_lost: int
     """Lek-years left out for too few visits, in which no male was seen."""
+    costly: dict[int, float]
+    """The survey rules, numbered from 1, that each drop over a fifth of the lek-years; with that share."""
 
 
 def under_rules(ledger: Ledger, release: Release, given: PathLike | RuleSet, years: Years | None) -> Ruled:
@@ -81,7 +85,7 @@ def admit(ruled: Ruled, unit_of_lek: pd.Series, years: Years | None, as_of: int,
         }
 
     tests = {reason: records["left_out"] == reason for reason in LEFT_OUT_REASONS}
-    tests |= {reason: records["failed_rule"] == rule for rule, reason in enumerate(_FAILURES, 1)}
+    tests |= {reason: records["failed_rule"] == rule for rule, reason in enumerate(FAILURES, 1)}
     kept, rows, out_of_scope = pd.Series(True, records.index), [], unwanted(records)
     for reason, fails in (tests | out_of_scope).items():
         if removed := int((kept & flags(fails)).sum()):
@@ -102,7 +106,26 @@ def admit(ruled: Ruled, unit_of_lek: pd.Series, years: Years | None, as_of: int,
     tally = pd.DataFrame(rows, columns=["outcome", "reason", "records"])
     seldom = records[flags(records["failed_rule"] == 4) & ~pd.concat(out_of_scope, axis=1).any(axis=1)]
     zeros_lost = int((seldom.groupby(["lek_id", "year"])["males"].max() == 0).sum())
-    return Admitted(peaks.reset_index(drop=True), (first, last), tally, zeros_lost)
+    judged = records[records["left_out"].isna() & ~out_of_scope[f"outside the years {first}-{last}"]]
+    judged = judged[judged["lek_id"].isin(displaying)]
+    # A lek-year falls to the rule that its last record fails.
+    shares = (
+        judged["failed_rule"].fillna(9).groupby([judged["lek_id"], judged["year"]]).max().value_counts(normalize=True)
+    )
+    costly = {rule: float(shares[rule]) for rule in range(1, len(FAILURES) + 1) if shares.get(rule, 0) > _MUCH_LOST}
+    return Admitted(peaks.reset_index(drop=True), (first, last), tally, zeros_lost, costly)
+
+
+def without(rules: RuleSet, numbers: Iterable[int]) -> RuleSet:
+    """The same rule set, in which these survey rules pass every count."""
+    lifted: list[tuple[str, dict[str, object]]] = [
+        ("season", {"first_day": "01-01", "last_day": "12-31", "no_date": "pass"}),
+        ("sunrise", {"minutes_before": 1440, "minutes_after": 1440, "no_time": "pass", "no_position": "pass"}),
+        ("method", {"keep": list(METHODS), "no_method": "pass"}),
+        ("peak", {"min_visits": 1}),
+    ]
+    parts = (lifted[number - 1] for number in numbers)
+    return rules.model_copy(update={name: getattr(rules, name).model_copy(update=change) for name, change in parts})
 
 
 def _doubts(records: pd.DataFrame, kept: pd.Series, rules: RuleSet) -> dict[str, int]:

@@ -147,7 +147,9 @@ def metapopulation_tables(
         pairs[f"correlation_{form}"] = correlation[i, j]
         chosen.append(pd.DataFrame({"form": form, "unit": names, "model": [fit.candidate.name for fit in fits]}))
         start = {"form": form, "start_year": start_year, "start_males": history[-1].sum(), "horizon": horizons}
-        totals.append(pd.DataFrame(start | {"mean_final": run.mean_final, "mean_minimum": run.mean_minimum}))
+        figures = dict(zip(("median_final", "final_lower90", "final_upper90"), run.final.T, strict=True))
+        figures |= {"median_minimum": run.median_minimum, "mean_final": run.mean_final}
+        totals.append(pd.DataFrame(start | figures | {"mean_minimum": run.mean_minimum}))
         queries = pd.MultiIndex.from_product([[form], horizons, thresholds], names=["form", "horizon", "threshold"])
         risks.append(queries.to_frame(index=False).assign(percent_below=(100 * run.below.ravel()).round(10)))
     parts = {"metapopulation": totals, "metapopulation_risk": risks, "metapopulation_models": chosen}

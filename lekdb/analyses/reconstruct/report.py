@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from lekdb.analyses.answer import Trust
 from lekdb.model.frames import as_dicts
 from lekdb.report.figures import BLUE, GREY, ORANGE, SKY, Picture, new_axes, with_legend
 from lekdb.report.page import number, render
@@ -20,7 +21,7 @@ STANDING_CAUTIONS = (
 _BY_UNIT = ("index", "years", "intervals", "models", "capacity", "persistence", "persistence_by_model")
 
 
-def pages(result: Any, synthetic: bool, states: Mapping[str, Sequence[str]]) -> dict[str, bytes]:
+def pages(result: Any, trust: Trust, synthetic: bool, states: Mapping[str, Sequence[str]]) -> dict[str, bytes]:
     """`report.html`, and for each of `states` (file name: the state that is its unit) one with that unit alone."""
     tables = result.tables
     parts = {name: dict(iter(tables[name].groupby("unit"))) for name in _BY_UNIT if name in tables}
@@ -31,6 +32,7 @@ def pages(result: Any, synthetic: bool, states: Mapping[str, Sequence[str]]) -> 
     risk = tables.get("metapopulation_risk")
     shared = {
         "result": result,
+        "trust": trust,
         "synthetic": synthetic,
         "coordinates": False,
         "amount": _amount,

@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from lekdb.analyses.answer import Trust, with_verdict
 from lekdb.analyses.context import Context
 from lekdb.analyses.leknames import some
 from lekdb.analyses.reconstruct import report
-from lekdb.analyses.reconstruct.admission import Admitted, Ruled, admit, under_rules
+from lekdb.analyses.reconstruct.admission import FAILURES, Admitted, Ruled, admit, under_rules, without
 from lekdb.analyses.reconstruct.dispersal import metapopulation_tables, read_dispersal
 from lekdb.analyses.reconstruct.method.unit import Unit, analyse, capacity_table, model_table, persistence_tables
 from lekdb.analyses.reconstruct.options import Options, Settings
@@ -20,7 +21,7 @@ from lekdb.analyses.results import Result
 from lekdb.model.documents import Release
 from lekdb.model.errors import UsageError
 from lekdb.model.frames import as_dicts
-from lekdb.model.progress import Progress
+from lekdb.model.progress import Progress, silent
 from lekdb.model.years import Years
 from lekdb.report.page import counted
 
@@ -60,6 +61,9 @@ def run(options: Options, context: Context) -> Result:
 
     cautions += _admission_cautions(release, ruled, admitted, unit_of_lek, options.years)
     cautions += _unit_cautions(units, last, options)
+    if admitted.costly:
+        progress("Forecasting again, without the rule that drops most", 0.6)
+        tables |= _without_costly_rules(ruled, admitted, level, options, context)
     progress("Projecting the metapopulation", 0.7)
     located = leks.assign(unit=leks["lek_id"].map(unit_of_lek))
     tables |= metapopulation_tables(units, located, dispersal, options, options.seed, cautions)
@@ -85,7 +89,38 @@ def run(options: Options, context: Context) -> Result:
     )
     progress("Writing the reports", 0.9)
     states = {f"report_{state}.html": [state] for state in units} if level == "state" else {}
-    return replace(result, files=report.pages(result, context.synthetic, states), states=states)
+    trust = _trust(admitted, tables)
+    return with_verdict(
+        replace(result, files=report.pages(result, trust, context.synthetic, states), states=states), trust
+    )
+
+
+def _without_costly_rules(
+    ruled: Ruled, admitted: Admitted, level: str, options: Options, context: Context
+) -> dict[str, pd.DataFrame]:
+    loose = under_rules(context.ledger, context.release, without(ruled.rules, admitted.costly), options.years)
+    unit_of_lek = find_units(context, loose, level, options.groups)
+    peaks = admit(loose, unit_of_lek, options.years, context.release.as_of, options.lek_margin_years).peaks
+    units = {str(name): analyse(counts, options) for name, counts in peaks.groupby("unit")}
+    tables = _unit_tables(units, options, options.seed, silent)
+    return {
+        f"{name}_without_rule": tables[name].assign(**{"state": tables[name]["unit"]} if level == "state" else {})
+        for name in ("units", "index", "persistence")
+        if name in tables
+    }
+
+
+def _trust(admitted: Admitted, tables: Mapping[str, pd.DataFrame]) -> Trust:
+    if admitted.costly:
+        lost = " and ".join(f"{share:.0%} for {FAILURES[rule - 1]}" for rule, share in admitted.costly.items())
+        why = f"Of the lek-years, the rules drop {lost}. Each result is given with that rule and without it."
+        return Trust("warning", "The answer depends on one survey rule", why)
+    modelled = f"{(tables['units']['models'] > 0).sum():,} of {counted(len(tables['units']), 'unit')} could be modelled"
+    return Trust(
+        "info",
+        "No survey rule drops over a fifth of the lek-years",
+        f"{modelled}. A forecast carries the past forward.",
+    )
 
 
 def _unit_tables(
@@ -140,17 +175,33 @@ def _headlines(release: Release, ruled: Ruled, tables: Mapping[str, pd.DataFrame
         if ruled.reapplied
         else f"The release's own rule set, {ruled.rules.name}, was used"
     )
-    lines = [f"{rules}: {counted(len(counts), 'peak count')} at {counted(counts['lek_id'].nunique(), 'lek')}."]
-    units = tables["units"].dropna(subset="last_year")
-    for row in as_dicts(units.head(_TOLD)):
-        line = f"{row['unit']}: {row['last_males']:,.0f} males in {row['last_year']}, indexed from {row['first_year']}."
+    told, other = _in_words(tables, ""), _in_words(tables, "_without_rule")
+    for name in told.keys() & other.keys():
+        told[name] += f" Without the rule that drops most counts: {other[name]}"
+    lines = [f"{name}: {words}" for name, words in told.items()]
+    if "persistence" in tables and len(lines) > 1:
+        # The unit most at risk leads.
+        worst = (
+            tables["persistence"].sort_values(["threshold", "percent_below"], ascending=[True, False])["unit"].iloc[0]
+        )
+        lines.insert(0, "Most at risk is " + lines.pop(list(told).index(worst)))
+    more = [f"units.csv has {counted(len(lines) - _TOLD, 'more unit')}."] * (len(lines) > _TOLD)
+    used = f"{rules}: {counted(len(counts), 'peak count')} at {counted(counts['lek_id'].nunique(), 'lek')}."
+    return [*(lines[:_TOLD] or ["No unit's counts give an index."]), *more, used]
+
+
+def _in_words(tables: Mapping[str, pd.DataFrame], suffix: str) -> dict[str, str]:
+    told = {}
+    for row in as_dicts(tables[f"units{suffix}"].dropna(subset="last_year")) if f"units{suffix}" in tables else ():
+        line = f"{row['last_males']:,.0f} males in {row['last_year']}, indexed from {row['first_year']}"
+        line += f" on {counted(row['leks'], 'lek')}."
         if row["models"]:
-            risks = tables["persistence"][tables["persistence"]["unit"] == row["unit"]]
-            risks = risks[risks["threshold"] == risks["threshold"].min()]
+            risks = tables[f"persistence{suffix}"]
+            risks = risks[(risks["unit"] == row["unit"]) & (risks["threshold"] == risks["threshold"].min())]
             chances = ", ".join(f"{r['percent_below']:.1f}% in {r['horizon']} years" for r in as_dicts(risks))
             line += f" Chance of falling below {risks['threshold'].min():,} males: {chances}."
-        lines.append(line)
-    return lines + [f"units.csv has {counted(len(units) - _TOLD, 'more unit')}."] * (len(units) > _TOLD)
+        told[row["unit"]] = line
+    return told
 
 
 def _admission_cautions(

@@ -244,3 +244,18 @@ def test_bad_input_is_refused_with_the_reason(db, options, code, message):
     run = cli("distribution", "-o", "out", "--groups", "a.csv", *options.split())
     assert (run.code, message in run.err) == (code, True), run.err
     assert db.results().empty
+
+
+def test_leks_that_were_found_later_are_no_gain_in_range(db):
+    sites = "".join(f"{name},{-108 + east},43\n" for name, east in (("A", 0), ("B", 0.05), ("C", 1), ("D", 1.05)))
+    since = {"A": 2005, "B": 2005, "C": 2010, "D": 2010}
+    rows = "".join(f"{name},{year}-04-15,20\n" for name, first in since.items() for year in range(first, 2016))
+    deliver(db, "Lek ID,Date,Males\n" + rows, "Lek ID,Longitude,Latitude\n" + sites)
+    db.release("r")
+    groups = write("groups.csv", "lek,group\nA,west\nB,west\nC,east\nD,east\n")
+    result = db.distribution(groups=groups, settings={"fill": "none"})
+    change = result.tables["change"].iloc[0]
+    assert (change["leks"], change["lost_ha"], change["gained_ha"]) == (2, 0, 0)
+    assert change["effort_ha"] == change["mapped_change_ha"] > 10_000
+    assert result.headlines[1].startswith("Do not compare the yearly maps")
+    assert result.tables["trends"].empty

@@ -13,6 +13,9 @@ from lekdb.analyses.distribution.method.grid import Grid
 from lekdb.analyses.distribution.method.surface import gaussian_sum, isopleths, kernel_index, quartic_sum, within
 from lekdb.analyses.distribution.method.weights import filled, mean_weights
 from lekdb.analyses.distribution.options import Settings
+from lekdb.analyses.distribution.slopes import trend_table
+from lekdb.analyses.notes import Notes
+from lekdb.model.progress import silent
 from tests.helpers import ROOT
 
 CASES = pd.read_csv(ROOT / "tests/reference/bistate_cases.csv", encoding="utf-8")
@@ -44,15 +47,19 @@ def test_one_leks_radii_with_a_quartic_kernel():
 @pytest.mark.reference
 @pytest.mark.parametrize("case", list(NET_AREAS.itertuples()), ids=list(NET_AREAS["label"]))
 def test_published_net_areas(case):
-    """The report gives each subpopulation's hectares, which are turned back into slopes for any SD."""
+    """Areas that change in a straight line by the report's hectares go through the whole fit."""
     hectares, years = (
         np.array(json.loads(case.inputs)["parts"]),
         np.arange(1995 if "1995" in case.label else 2008, 2019),
     )
-    sd = np.linspace(900, 5000, len(hectares))
-    parts, total = trends.net_change(hectares[None] / sd / (len(years) - 1), sd, years)
-    assert parts[0] == pytest.approx(hectares)
-    assert total == pytest.approx([float(case.published)], abs=case.abs_tol)
+    areas = 2e5 + np.outer(hectares, np.linspace(0, 1, len(years)))
+    areas *= 1 + np.random.default_rng(0).normal(0, 1e-3, areas.shape) * np.abs(hectares[:, None]) / 2e5
+    rows = pd.DataFrame(areas, columns=years).rename_axis(index="subpopulation", columns="year").stack()
+    rows = rows.rename("area_ha").reset_index().assign(isopleth=99, volume_share=1)
+    found = trend_table(rows.astype({"subpopulation": "str"}), Settings(draws=200), 1, Notes(), silent)["net_ha"]
+    assert np.sort(found[1:]) == pytest.approx(np.sort(hectares), rel=0.01)
+    assert found[0] == pytest.approx(float(case.published), abs=0.002 * np.abs(hectares).sum())
+    assert hectares.sum() == pytest.approx(float(case.published), abs=case.abs_tol)
 
 
 def test_both_cases_of_net_area_are_there():

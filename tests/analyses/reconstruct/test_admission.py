@@ -65,8 +65,8 @@ def test_the_rules_are_applied_to_any_release_unless_its_own_are_asked_for(db):
     own, applied, loose = db.reconstruct(release="g"), db.reconstruct(), db.reconstruct(rules="release")
     assert peaks(own.tables["counts"]) == peaks(applied.tables["counts"]) == ADMITTED
     assert peaks(loose.tables["counts"]) == peaks(db.dataset("trend")) != ADMITTED
-    assert own.headlines[0].startswith("The release's own rule set, garton-2011, was used")
-    assert "garton-2011 was applied to the records of this release, which was cut with loose" in applied.headlines[0]
+    assert own.headlines[-1].startswith("The release's own rule set, garton-2011, was used")
+    assert "garton-2011 was applied to the records of this release, which was cut with loose" in applied.headlines[-1]
     assert rows(applied.tables["admission"], "outcome", "reason", "records") == [
         ("left out", "out of season", 1),
         ("left out", "outside the sunrise window", 1),
@@ -96,3 +96,17 @@ def test_numbered_visits_without_dates_are_not_season_maxima(db):
     deliver(db, counts, None, "KS", adapter=write("ks.toml", adapter))
     db.release("g", rules="garton-2011")
     assert peaks(db.dataset("trend")) == [("A", 2010, 7)]
+
+
+def test_a_rule_that_drops_much_gives_the_answer_both_ways(db):
+    visits = [(lek, year, day) for lek in "ABC" for year in range(2000, 2016) for day in (10, 20)[: 1 + (lek == "A")]]
+    rows = "".join(f"{lek},{year}-04-{day},06:30,ground count,{20 + year * 7 % 11}\n" for lek, year, day in visits)
+    deliver(db, "Lek ID,Date,Time,Method,Males\n" + rows)
+    db.release("r")
+    result, loose = db.reconstruct(paths=200), db.reconstruct(paths=200, rules="release")
+    assert [result.tables[name]["leks"].item() for name in ("units", "units_without_rule")] == [1, 3]
+    assert result.tables["index_without_rule"].equals(loose.tables["index"])
+    assert "on 1 lek." in result.headlines[0]
+    assert "on 3 leks." in result.headlines[0]
+    assert "67% for too few visits" in result.headlines[1]
+    assert "units_without_rule" not in loose.tables

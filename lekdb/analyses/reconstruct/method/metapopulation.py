@@ -64,6 +64,9 @@ class Projection:
     """By horizon and threshold, the share of paths whose minimum is below it."""
     exploded: np.ndarray
     """The share of paths in which a unit has grown without bound, which leaves the mean final total no meaning."""
+    final: np.ndarray
+    """By horizon: the median final total, and its 5% and 95% points. A few paths that balloon do not move them."""
+    median_minimum: np.ndarray
 
 
 def project(
@@ -88,6 +91,7 @@ def project(
     ceiling = np.exp(LOG_LIMIT)
     final, minimum, exploded = np.zeros((3, len(horizons)))
     below = np.zeros((len(horizons), len(thresholds)))
+    ends: dict[int, list[np.ndarray]] = {years: [] for years in horizons}
     for size in blocks(paths, max(_CELLS // len(models), 1)):
         recent = [np.repeat(males[:, None], size, axis=1) for males in np.asarray(history, float)]
         lowest = recent[-1].sum(axis=0) if count_start else np.full(size, np.inf)
@@ -107,8 +111,11 @@ def project(
             lowest, highest = np.minimum(lowest, total), np.maximum(highest, total)
             if years in horizons:
                 at = np.equal(horizons, years)
+                ends[years].append(np.array([total, lowest]))
                 final[at] += total.sum()
                 minimum[at] += lowest.sum()
                 exploded[at] += (highest >= ceiling).sum()
                 below[at] += (lowest < np.asarray(thresholds)[:, None]).sum(axis=1)
-    return Projection(np.where(exploded > 0, np.nan, final / paths), minimum / paths, below / paths, exploded / paths)
+    points = np.array([np.quantile(np.hstack(ends[years]), [0.5, 0.05, 0.95], axis=1) for years in horizons])
+    mean = np.where(exploded > 0, np.nan, final / paths)
+    return Projection(mean, minimum / paths, below / paths, exploded / paths, points[..., 0], points[:, 0, 1])

@@ -41,9 +41,7 @@ def speed(name: str, folder: Path, _: int) -> None:
         ]
         costs.append(measure([*LEKDB, name, *flags, "-o", folder / "out", "--db", folder / "none.sqlite"]))
     small, large = costs
-    print(
-        f"{name}: {small.seconds:.1f} s; ten times the data, {large.seconds / small.seconds:.1f} times as long, {large.megabytes:.0f} MB"
-    )
+    print(f"{name}: {small.seconds:.1f} s; x 10: ratio {large.seconds / small.seconds:.1f}, {large.megabytes:.0f} MB")
 
 
 def _outcomes(name: str, folder: Path, seed: int) -> Iterator[tuple[str, object]]:

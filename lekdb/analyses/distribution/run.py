@@ -95,7 +95,7 @@ def _trust(summary: dict[str, Any], moved: Change | None) -> Trust:
         return Trust(
             "warning", "No change can be told from these counts", "That needs the same leks, with males, in two years."
         )
-    effort = f"Up to {moved.effort_share:.0%} of the difference between the two years' maps comes from which leks were counted."
+    effort = f"Up to {moved.effort_share:.0%} of the maps' difference comes from which leks were counted."
     if moved.effort_share <= MUCH_EFFORT:
         return Trust("info", "The change is mostly in the birds", effort)
     instead = "So the answer, the map of change and the trends use only the leks known in both years."

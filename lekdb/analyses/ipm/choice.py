@@ -25,7 +25,7 @@ def fit_and_check(
     without_data: Collection[str],
     progress: Progress,
 ) -> tuple[Posterior, dict[str, pd.DataFrame]]:
-    rng, filled, tables = np.random.default_rng([options.seed, 3]), filled_counts(counts), {}
+    rng, filled, tables = np.random.default_rng([options.seed, 3]), filled_counts(counts), dict[str, pd.DataFrame]()
     setting = Setting(density_of(filled, counts), counts.covariates)
     if options.compare:
         progress("Comparing each rate's terms", 0)

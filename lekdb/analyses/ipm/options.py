@@ -125,8 +125,8 @@ class Settings(Model):
             if "hen" in terms and part != "ns":
                 raise ValueError(f"effects.{part}: only nest survival (ns) can have a hen effect")
         for slope in self.slopes:
-            part, _, column = slope.partition("=")
-            if part not in get_args(Part) or not column:
+            rate, _, column = slope.partition("=")
+            if rate not in get_args(Part) or not column:
                 raise ValueError(
                     f"write a slope as RATE=COLUMN, with one of {', '.join(get_args(Part))} (found {slope!r})"
                 )

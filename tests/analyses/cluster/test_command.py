@@ -165,7 +165,9 @@ def test_users_labels_stay_text(db):
     release(db, row_of(0, 3))
     result = db.cluster(groups=write("groups.csv", "lek,unit\nA,<b>$\\x$\n"))
     assert b"&lt;b&gt;$" in result.files["report_with_maps.html"]
-    assert result.cautions == ["groups.csv gives 1 lek no group."]
+    missing, alone = result.cautions
+    assert missing == "groups.csv gives 1 lek no group."
+    assert alone.startswith("With one climate cluster")
 
 
 def test_other_analyses_get_the_newest_stored_clusters(any_db):

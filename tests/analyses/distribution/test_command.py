@@ -246,7 +246,8 @@ def test_bad_input_is_refused_with_the_reason(db, options, code, message):
     assert db.results().empty
 
 
-def test_leks_that_were_found_later_are_no_gain_in_range(db):
+def test_leks_that_were_found_later_are_no_gain_in_range():
+    db = lekdb.Database("own.sqlite")
     sites = "".join(f"{name},{-108 + east},43\n" for name, east in (("A", 0), ("B", 0.05), ("C", 1), ("D", 1.05)))
     since = {"A": 2005, "B": 2005, "C": 2010, "D": 2010}
     rows = "".join(f"{name},{year}-04-15,20\n" for name, first in since.items() for year in range(first, 2016))

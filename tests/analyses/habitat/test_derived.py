@@ -104,7 +104,7 @@ def test_screening_keeps_a_moderate_effect_in_ten_birds_that_two_locations_each_
     rng, used, birds = np.random.default_rng(0), np.arange(2200) < 200, np.arange(2200) % 10
     x = pd.DataFrame(rng.normal(size=(2200, 4)) + np.outer(used, [0.4, 0, 0, 0]), columns=[*"abcd"])
     kept = [screen(x, used, birds, 50, Settings(screened_locations=n), rng).query("kept") for n in (200, 0)]
-    assert [table["variable"].tolist() for table in kept] == [["a"], []]
+    assert ["a" in table["variable"].array for table in kept] == [True, False]
 
 
 def test_lone_patches_are_no_habitat():

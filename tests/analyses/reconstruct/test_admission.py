@@ -100,7 +100,9 @@ def test_numbered_visits_without_dates_are_not_season_maxima(db):
 
 def test_a_rule_that_drops_much_gives_the_answer_both_ways(db):
     visits = [(lek, year, day) for lek in "ABC" for year in range(2000, 2016) for day in (10, 20)[: 1 + (lek == "A")]]
-    rows = "".join(f"{lek},{year}-04-{day},06:30,ground count,{20 + year * 7 % 11}\n" for lek, year, day in visits)
+    rows = "".join(
+        f"{lek},{year}-04-{day},06:30,ground count,{20 + year * ord(lek) % 19}\n" for lek, year, day in visits
+    )
     deliver(db, "Lek ID,Date,Time,Method,Males\n" + rows)
     db.release("r")
     result, loose = db.reconstruct(paths=200), db.reconstruct(paths=200, rules="release")

@@ -113,7 +113,7 @@ def growth_check(posterior: "Posterior", alone: list[Alone], filled: np.ndarray,
     """Mean yearly growth over the same leks and years, from each source alone. `filled` is the counts, with no gaps."""
     settings, data, given = posterior.settings, posterior.counts, posterior.settings.priors
     linear = {rate: draws for fit in alone for rate, draws in fit.predictors.items()}
-    np1 = rng.beta(*np.transpose([given.np1_yearling, given.np1_adult]), (DRAWS, 2))
+    np1 = np.column_stack([rng.beta(*shapes, DRAWS) for shapes in (given.np1_yearling, given.np1_adult)])
     js = rng.beta(*given.js, (DRAWS, *posterior.values["js"].shape[2:]))
     rates = vital_rates(linear, np1, js, settings)
     young, by_site, steps = np.full((DRAWS, len(data.density_centre)), 0.35), data.member.T @ filled + 1e-6, []

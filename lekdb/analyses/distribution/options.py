@@ -23,7 +23,7 @@ class Settings(Model):
     inactive: Literal["own", "nothing"] = "own"
     """Whether a lek that is no longer active keeps the counts or estimates that it has."""
     trends: bool = option(True, "", "Maps and areas only.")
-    draws: int = option(1000, "N", "Draws in each of the trends' 4 chains.", ge=100, le=20_000)
+    draws: int = option(500, "N", "Draws in each of the trends' 4 chains.", ge=100, le=20_000)
     mean_prior_sd: float = Field(2, gt=0)
     sd_prior_scale: float = Field(1, gt=0)
 

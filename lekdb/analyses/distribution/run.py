@@ -16,7 +16,7 @@ from lekdb.analyses.distribution.inputs import Study, example, prepare
 from lekdb.analyses.distribution.maps import NO_DATA, Map, draw, gis_files, named
 from lekdb.analyses.distribution.method.weights import mean_weights
 from lekdb.analyses.distribution.options import Options
-from lekdb.analyses.distribution.slopes import trend_table
+from lekdb.analyses.distribution.slopes import compile_ahead, trend_table
 from lekdb.analyses.notes import Notes
 from lekdb.analyses.results import Result
 from lekdb.model.errors import DataError
@@ -26,11 +26,18 @@ from lekdb.report.page import counted
 
 
 def run(options: Options, context: Context) -> Result:
+    # Compiling the trends' sampler and writing the maps each use one core, so they go on beside the other steps.
+    with ThreadPoolExecutor(1) as beside:
+        return _run(options, context, beside)
+
+
+def _run(options: Options, context: Context, beside: ThreadPoolExecutor) -> Result:
     progress = context.progress
     progress("Reading the leks and their weights", 0.0)
     study = example(options, context) if options.example else prepare(options, context)
     progress("Laying out the grid and its mask", 0.05)
     ground, maps = lay_out(study, options.habitat, options, context), []
+    beside.submit(compile_ahead, len(ground.names), len(study.years), options)
     for number, year in enumerate(study.years):
         progress(f"Mapping {year}", 0.15 + 0.3 * number / len(study.years))
         maps.append(draw(ground, study.weights[:, number], options))
@@ -46,12 +53,10 @@ def run(options: Options, context: Context) -> Result:
     is_steady = moved is not None and moved.effort_share > MUCH_EFFORT
     if moved and is_steady and options.trends:
         trended = _areas(study, ground, [draw(ground, column, options) for column in moved.steady.T], weights)
-    # Much of the trends' time is compilation, on one core.
-    with ThreadPoolExecutor(1) as pool:
-        drawing = pool.submit(_located, study, ground, maps, mean, moved, options)
-        trends = trend_table(trended[trended["level"] == "subpopulation"], options, options.seed, context, progress)
-        progress("Writing the maps and reports", 0.85)
-        located, pictures = drawing.result()
+    drawing = beside.submit(_located, study, ground, maps, mean, moved, options)
+    trends = trend_table(trended[trended["level"] == "subpopulation"], options, options.seed, context, progress)
+    progress("Writing the maps and reports", 0.85)
+    located, pictures = drawing.result()
     subpopulations = pd.DataFrame({"code": np.arange(1, len(ground.names) + 1), "subpopulation": ground.names})
     subpopulations["leks"] = study.leks["subpopulation"].value_counts().reindex(ground.names, fill_value=0).to_numpy()
     tables = {"areas": areas, "trends": trends, "generalized": named(mean.areas, ground)}

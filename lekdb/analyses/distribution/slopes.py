@@ -55,6 +55,13 @@ def trend_table(areas: pd.DataFrame, settings: Settings, seed: int, notes: Notes
     return pd.concat(parts, ignore_index=True)
 
 
+def compile_ahead(subpopulations: int, years: int, settings: Settings) -> None:
+    if settings.trends and _possible(years, Notes()):
+        from lekdb.analyses.distribution.method.sampler import compile_for
+
+        compile_for(subpopulations, years, settings)
+
+
 def _possible(years: int, notes: Notes) -> bool:
     if years < trends.FEWEST_YEARS:
         notes.cautions.append(f"No trends were fitted: they need {trends.FEWEST_YEARS} years, and there are {years}.")

@@ -100,6 +100,13 @@ def _chain(data: _Data, start: Any, seed: Any, draws: int) -> Any:
     return jax.lax.scan(step, state, length=WARMUP + draws)[1]
 
 
+def compile_for(subpopulations: int, years: int, settings: Settings) -> None:
+    values = np.zeros((subpopulations, years))
+    data = _Data(values, np.array([values] * 2), values[:, 0], values[0], np.False_, values[:, :2].T, 1.0, 1.0)
+    with jax.enable_x64(True):
+        _chain.lower(data, np.zeros(5 + 2 * subpopulations), np.int64(0), settings.draws).compile()
+
+
 def sample(
     values: np.ndarray, used: np.ndarray, x: np.ndarray, is_share: bool, settings: Settings, seed: int
 ) -> tuple[np.ndarray, np.ndarray, int]:

@@ -32,7 +32,7 @@ def doubtful(folder, sites, year):
 def addresses(db, server, folder, scratch):
     """For each picture, who looks at which page. The demo is first given work that waits for each role."""
     year, visits = db.summary("WY").facts["year"], db.summary("WY").visits
-    lek, site = (quote(visits.query(some)["lek_id"].iloc[0]) for some in ("rank == 1", "status == 'candidate'"))
+    lek, site = (quote(visits.query(some)["lek_id"].iloc[0]) for some in ("status == 'active'", "status == 'candidate'"))
     accepted = db.deliveries().query("state == 'WY' and status == 'accepted'")["id"].iloc[0]
     case = db.findings(accepted).dropna(subset=["row", "year"]).fillna({"sheet": ""}).iloc[0]
     active = db.dataset("leks", state="WY", status="active")["source_id"]
@@ -49,7 +49,7 @@ def addresses(db, server, folder, scratch):
             return [upload, *(start(f"{upload}/{step}", "uploads", json={}) for step in steps)][-1]
 
         unread = send(folder.glob(f"deliveries/synthetic_wy_{year}_*"))
-        asking, submitted = (
+        asking, _ = (
             send([doubtful(scratch, active, year + 1)], *steps, append="true")
             for steps in (["mapping"], ["mapping", "submit"])
         )
@@ -82,7 +82,7 @@ def addresses(db, server, folder, scratch):
         | {"form" if name == "trend" else f"form-{name}": f"/analyses/{name}" for name in ANALYSES},
         "reviewer": {
             "range": "/states/all",
-            "delivery": submitted,
+            "delivery": f"/deliveries/{db.deliveries()['id'].iloc[-1]}",
             "accepted": f"/deliveries/{accepted}",
             "proposals": "/corrections",
             "trial": "/releases",

@@ -22,6 +22,8 @@ class Settings(Model):
 
 
 class Options(Settings, SeededOptions):
+    release: None = None
+    """It uses no lek counts."""
     water: File | None = option(None, "TABLE", "By year: each ditch's acre-feet, and precipitation.", common=True)
     locations: File | None = option(None, "TABLE", "Broods' locations in June to August.", common=True)
     meadows: File | None = option(None, "POLYGONS", "Meadows, each with a name.", common=True)
@@ -34,8 +36,6 @@ class Options(Settings, SeededOptions):
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
-        if self.release:
-            raise UsageError("This analysis uses no lek counts. Leave out --release.")
         if self.example:
             if self.water or self.locations or self.meadows or self.ndvi:
                 raise UsageError("The example makes its own input. Leave out --example, or your files.")

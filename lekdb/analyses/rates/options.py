@@ -28,6 +28,8 @@ class Settings(Model):
 
 
 class Options(Settings, SeededOptions):
+    release: None = None
+    """It uses no lek counts."""
     weather: File | None = option(None, "TABLE", "Daily weather, from the spring before the first.", common=True)
     nests: File | None = option(None, "TABLE", "Nests: found, last alive, last check and fate.", common=True)
     broods: File | None = option(None, "TABLE", "Broods, likewise.", common=True)
@@ -44,8 +46,6 @@ class Options(Settings, SeededOptions):
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
-        if self.release:
-            raise UsageError("The rates come from marked birds, and use no release. Leave out --release.")
         if self.example and (self.weather or self.field_tables):
             raise UsageError("The example has its own birds and weather. Leave out --example, or your files.")
         if not self.example and not (self.weather and self.field_tables):

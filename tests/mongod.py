@@ -30,8 +30,8 @@ def free_port():
 
 
 class Mongod:
-    def __init__(self, folder, *options):
-        self.folder, self.options, self.port = Path(folder), options, free_port()
+    def __init__(self, folder, *options, client=None):
+        self.folder, self.options, self.port, self._client = Path(folder), options, free_port(), client or {}
 
     def start(self):
         program = mongod_program()
@@ -43,7 +43,7 @@ class Mongod:
         command += ["--nounixsocket"] if "nounixsocket" in known else []
         self.process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
         self.client = pymongo.MongoClient(
-            "127.0.0.1", self.port, directConnection=True, serverSelectionTimeoutMS=60_000
+            "127.0.0.1", self.port, directConnection=True, serverSelectionTimeoutMS=60_000, **self._client
         )
         try:
             self.client.admin.command("ping")

@@ -13,6 +13,7 @@ from lekdb.cli.output import complain
 from lekdb.cli.wildcards import expanded
 from lekdb.model.collector import collect_seldom
 from lekdb.model.errors import LekdbError, UsageError
+from lekdb.model.extras import missing_runtime
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -64,6 +65,9 @@ def main(arguments: list[str] | None = None) -> None:
     except Exception as error:
         if os.environ.get("LEKDB_DEBUG"):
             raise
+        if remedy := missing_runtime(error):
+            complain(f"Error: {remedy}")
+            sys.exit(1)
         complain(
             f"lekdb met a fault of its own ({type(error).__name__}). "
             "Run it again with LEKDB_DEBUG=1 set, and report what it prints."

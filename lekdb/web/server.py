@@ -1,5 +1,6 @@
 """Running the service: the web process, and the workers that it keeps alive."""
 
+import asyncio
 import gc
 import logging
 import multiprocessing
@@ -150,5 +151,6 @@ def serve(
             server_header=False,
             timeout_graceful_shutdown=10,
         )
-        with suppress(KeyboardInterrupt):
-            uvicorn.Server(settings).run([listener])
+        # Windows' default loop stops accepting for good if a client drops while connecting (WinError 64).
+        with suppress(KeyboardInterrupt), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+            runner.run(uvicorn.Server(settings).serve([listener]))

@@ -15,6 +15,7 @@ from lekdb.accounts import credentials
 from lekdb.database import Database
 from lekdb.model.accounts import Account, Job, Upload
 from lekdb.model.errors import LekdbError, StoreError
+from lekdb.model.extras import missing_runtime
 from lekdb.store.base import Store
 from lekdb.store.batch import Batch
 from lekdb.store.mutable import every, fetch, now
@@ -77,9 +78,9 @@ class Worker:
             if isinstance(error, StoreError):
                 _log.error("Job %s: %s", job.id, error)
             outcome = {"status": "failed", "error": for_users(error, store)}
-        except Exception:
+        except Exception as fault:
             _log.exception("Job %s failed", job.id)
-            outcome = {"status": "failed", "error": OUR_FAULT}
+            outcome = {"status": "failed", "error": missing_runtime(fault) or OUR_FAULT}
         finally:
             ended.set()
             beat.join()

@@ -157,3 +157,10 @@ def test_the_wyoming_file_agrees_with_the_csv_module():
     with WYOMING.open(encoding="utf-8", newline="") as stream:
         assert table(found) == [[cell.strip() for cell in record] for record in csv.reader(stream)]
     assert (len(found.cells), found.broken_rows) == (119_704, {})
+
+
+def test_text_that_no_code_page_clearly_fits_is_asked_about():
+    content = "Lek,Males\nBiała,3\nDąbrowa,4\n".encode("cp1250")
+    with pytest.raises(DataError, match=r"line 2: which encoding.*Bia³a.*Biała"):
+        read(content)
+    assert "Biała" in grid(content, encoding="cp1250").cells.to_numpy()

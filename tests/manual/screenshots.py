@@ -32,7 +32,9 @@ def doubtful(folder, sites, year):
 def addresses(db, server, folder, scratch):
     """For each picture, who looks at which page. The demo is first given work that waits for each role."""
     year, visits = db.summary("WY").facts["year"], db.summary("WY").visits
-    lek, site = (quote(visits.query(some)["lek_id"].iloc[0]) for some in ("status == 'active'", "status == 'candidate'"))
+    lek, site = (
+        quote(visits.query(some)["lek_id"].iloc[0]) for some in ("status == 'active'", "status == 'candidate'")
+    )
     accepted = db.deliveries().query("state == 'WY' and status == 'accepted'")["id"].iloc[0]
     case = db.findings(accepted).dropna(subset=["row", "year"]).fillna({"sheet": ""}).iloc[0]
     active = db.dataset("leks", state="WY", status="active")["source_id"]

@@ -1,9 +1,10 @@
 """`lekdb brood`: locations, meadows, NDVI and water in; where broods go, and how much water is enough, out."""
 
-from contextlib import ExitStack
-from importlib.util import find_spec
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from lekdb.analyses.brood.method.selection import Contest
 from lekdb.analyses.brood.options import Options
 from lekdb.analyses.context import Context
 from lekdb.analyses.results import Result
+from lekdb.model.errors import UsageError
 from lekdb.model.extras import require
 from lekdb.model.vocabulary import SYNTHETIC
 
@@ -26,7 +28,10 @@ def run(options: Options, context: Context) -> Result:
         stack.enter_context(threadpool_limits(1, "blas"))
         if options.example:
             folder = Path(context.output or stack.enter_context(TemporaryDirectory()), "synthetic_input")
-            write = example.write_valley if find_spec("rasterio") else example.write_water
+            write: Callable[[Path, int], dict[str, Any]] = example.write_water
+            with suppress(UsageError):
+                require("spatial", "rasterio")
+                write = example.write_valley
             options = options.model_copy(update=write(folder, 1))
         context.spare(["water.csv", "greenness.csv"], [options.water])
         found = Findings()

@@ -62,7 +62,26 @@ def decode(name: str, content: bytes, encoding: str | None) -> tuple[str, list[s
     if assumed is None:
         return text, []
     line = len(content[: _first_bad_byte(content) + 1].splitlines())
+    if rival := _rival(content, text, assumed):
+        seen = content.splitlines()[line - 1][:60]
+        raise DataError(
+            f"{name}, line {line}: which encoding is this? In {assumed} it reads {text.splitlines()[line - 1][:60]!r}, "
+            f"and in {rival} {seen.decode(rival, 'replace')!r}. Save it again as CSV UTF-8, or name it with --encoding."
+        )
     return text, [f"Line {line} is not UTF-8, so the file was read as {assumed}. {_SETTLE}"]
+
+
+def _rival(content: bytes, text: str, assumed: str) -> str | None:
+    """Another code page to show, if the guess leaves holes, or puts signs within words where that one has letters."""
+    if assumed not in ("Windows-1252", "mac-roman", "cp850"):
+        return "cp1252" if "\ufffd" in text and not assumed.startswith("UTF-8") else None
+    sample = _lines_beyond_ascii(content)
+    within = b"".join(re.findall(rb"(?<=[A-Za-z])[\x80-\xff]+(?=[A-Za-z])", sample))
+    guessed = within.decode(assumed, "replace")
+    signs = [letter for letter in guessed if not letter.isalpha() and letter not in _USUAL_IN_THE_WEST]
+    if len(signs) * 3 < max(len(within), 1):
+        return None
+    return next((page for page in ("cp1250", "cp850", "mac-roman") if within.decode(page, "replace").isalpha()), None)
 
 
 def guess(content: bytes, marked_utf8: bool = False) -> tuple[str, str | None]:

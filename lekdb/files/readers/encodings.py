@@ -62,13 +62,18 @@ def decode(name: str, content: bytes, encoding: str | None) -> tuple[str, list[s
     if assumed is None:
         return text, []
     line = len(content[: _first_bad_byte(content) + 1].splitlines())
-    if rival := _rival(content, text, assumed):
-        seen = content.splitlines()[line - 1][:60]
-        raise DataError(
-            f"{name}, line {line}: which encoding is this? In {assumed} it reads {text.splitlines()[line - 1][:60]!r}, "
-            f"and in {rival} {seen.decode(rival, 'replace')!r}. Save it again as CSV UTF-8, or name it with --encoding."
-        )
+    ask_if_in_doubt(f"{name}, line {line}", content, text, assumed)
     return text, [f"Line {line} is not UTF-8, so the file was read as {assumed}. {_SETTLE}"]
+
+
+def ask_if_in_doubt(where: str, content: bytes, text: str, assumed: str) -> None:
+    if rival := _rival(content, text, assumed):
+        seen = _lines_beyond_ascii(content).splitlines()[0][:60]
+        guessed, other = (seen.decode(page, "replace") for page in (assumed, rival))
+        raise DataError(
+            f"{where}: which encoding is this? In {assumed} it reads {guessed!r}, and in {rival} {other!r}. Save it "
+            "again as UTF-8, or name it with --encoding."
+        )
 
 
 def _rival(content: bytes, text: str, assumed: str) -> str | None:

@@ -5,7 +5,7 @@ import re
 import struct
 from pathlib import PurePosixPath
 
-from lekdb.files.readers.encodings import guess
+from lekdb.files.readers.encodings import ask_if_in_doubt, guess
 from lekdb.files.readers.formats import NotATableError, is_dbf
 from lekdb.files.readers.gis import damaged, read_layer, scratch_copy
 from lekdb.files.readers.grid import Reading, SourceFile
@@ -95,6 +95,7 @@ def _recode(name: str, fields: list[Field], encoding: str | None) -> tuple[list[
     else:
         decoded, assumed = guess(content)
         if assumed:
+            ask_if_in_doubt(name, content.replace(b"\0", b"\n"), decoded, assumed)
             notes.append(
                 f"The text is not UTF-8 and was read as {assumed}. If names look wrong, name the "
                 "encoding in a .cpg file or, where there is none, with --encoding."

@@ -17,7 +17,7 @@ def test_another_programs_projection_database_is_not_used(tmp_path):
     shutil.copy(f"{pyproj.datadir.get_data_dir()}/proj.db", tmp_path)
     with closing(sqlite3.connect("proj.db")) as stale, stale:
         stale.execute("update metadata set value = '0' where key = 'DATABASE.LAYOUT.VERSION.MINOR'")
-    command = [sys.executable, "-m", "lekdb", "distribution", "--example", "--no-trends", "--cell", "3000", "-o", "out"]
+    command = [sys.executable, "-m", "lekdb", "distribution", "--example", "--no-trends", "--cell", "1500", "-o", "out"]
     stale = dict.fromkeys(("PROJ_LIB", "PROJ_DATA"), str(tmp_path))
     run = subprocess.run(command, env=os.environ | stale, capture_output=True, text=True)
     assert (run.returncode, "PROJ" in run.stderr) == (0, False), run.stderr

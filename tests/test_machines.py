@@ -7,9 +7,11 @@ import subprocess
 import sys
 from contextlib import closing
 
+import numpy as np
 import pyproj
 
 import lekdb
+from tests.analyses.habitat.ground import raster
 from tests.helpers import cli
 
 
@@ -17,7 +19,8 @@ def test_another_programs_projection_database_is_not_used(tmp_path):
     shutil.copy(f"{pyproj.datadir.get_data_dir()}/proj.db", tmp_path)
     with closing(sqlite3.connect("proj.db")) as stale, stale:
         stale.execute("update metadata set value = '0' where key = 'DATABASE.LAYOUT.VERSION.MINOR'")
-    command = [sys.executable, "-m", "lekdb", "distribution", "--example", "--no-trends", "--cell", "1500", "-o", "out"]
+    cover = raster("a.tif", np.ones((9, 9)), west=-1e6, north=2.2e6, crs="EPSG:5070")
+    command = [sys.executable, "-m", "lekdb", "habitat", "--landscape", cover, "-o", "out"]
     stale = dict.fromkeys(("PROJ_LIB", "PROJ_DATA"), str(tmp_path))
     run = subprocess.run(command, env=os.environ | stale, capture_output=True, text=True)
     assert (run.returncode, "PROJ" in run.stderr) == (0, False), run.stderr

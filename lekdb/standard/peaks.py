@@ -37,6 +37,8 @@ def peaks(counts: pd.DataFrame, rules: PeakRules) -> pd.DataFrame:
     order = np.lexsort((totals["day"], -totals["males"], totals["year"], totals["lek"]))
     best = totals.iloc[order].drop_duplicates(["lek", "year"]).reset_index(drop=True)
     day = best["day"].to_numpy()
-    best["date"] = np.where(day == _UNDATED, np.datetime64("NaT"), day.view("datetime64[D]")).astype("datetime64[s]")
+    best["date"] = np.where(day == _UNDATED, np.datetime64("NaT", "D"), day.view("datetime64[D]")).astype(
+        "datetime64[s]"
+    )
     best["counts"] = visits.groupby(["lek", "year"]).size().to_numpy()
     return best[["lek", "year", "males", "date", "counts"]]

@@ -1,6 +1,7 @@
 """`lekdb distribution`, on synthetic leks placed in kilometres."""
 
 import json
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -155,7 +156,7 @@ def test_a_lek_that_died_keeps_its_past_and_uncounted_years_are_not_mapped(db, u
 
 
 def test_missing_numpyro_costs_only_the_trends(db, undrawn, monkeypatch):
-    monkeypatch.setattr("lekdb.model.extras.find_spec", lambda name: None if name == "numpyro" else name)
+    monkeypatch.setattr("lekdb.model.extras.find_spec", lambda name: None if name == "numpyro" else find_spec(name))
     result = db.distribution(groups="groups.csv", cell_m=1500)
     assert result.tables["trends"].empty
     assert '".[ipm]"' in " ".join(result.cautions)

@@ -44,6 +44,8 @@ def read_water(path: PathLike, measured: pd.DataFrame | None, context: Context) 
         raise DataError(f"{table.where} names no ditch. Give each one's yearly acre-feet in a column of its own.")
     for name, place in ditches.items():
         water[name] = table.numbers(place, low=0, blanks=True, large=True)
+        if water[name].isna().all():
+            context.cautions.append(f"{table.where}: {name!r} is blank in every year, so it is not in the total.")
     water = water.dropna(axis=1, how="all").astype({"year": int}).set_index("year").sort_index()
     if measured is not None and "edge_ndvi" in measured:
         water = water.combine_first(measured[list(RESPONSES)].reindex(water.index))
@@ -57,7 +59,7 @@ def read_water(path: PathLike, measured: pd.DataFrame | None, context: Context) 
     if len(gappy := water.index[water.isna().any(axis=1)]):
         years = some([*map(str, gappy)])
         context.cautions.append(f"Left out of the water part for a blank, which is no zero: {years}.")
-    water, names = water.dropna(), [name for name in ditches if name in water]
+    water, names = water.dropna(), sorted(name for name in ditches if name in water)
     if water[names].sum(axis=1).nunique() < 2 * EACH_SIDE:
         raise DataError(
             f"{table.where} has too few complete years with different totals of water: {2 * EACH_SIDE} are needed, "

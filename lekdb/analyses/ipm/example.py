@@ -129,7 +129,7 @@ def _hens(
             "yearling_year": yearling_year,
             "capture_date": caught,
             "last_alive_date": last_alive,
-            "death_date": np.where(dead, last_alive + _CHECK_DAYS * _DAY, np.datetime64("NaT")),
+            "death_date": np.where(dead, last_alive + _CHECK_DAYS * _DAY, np.datetime64("NaT", "D")),
         }
     )
 

@@ -4,9 +4,13 @@ import os
 import pytest
 
 import lekdb
+from lekdb.model.collector import collect_seldom
 from tests.mongod import Mongod
 
 _numbers = itertools.count()
+# Each core has a test process of its own, so the linear algebra's threads would only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+collect_seldom()
 
 
 @pytest.fixture(autouse=True)
@@ -51,3 +55,10 @@ def any_db(location):
 
 def pytest_addoption(parser):
     parser.addoption("--rounds", type=int, default=1, help="how many times to repeat each fault in tests/faults")
+    parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]

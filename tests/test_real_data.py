@@ -10,7 +10,7 @@ import pytest
 import lekdb
 from tests.helpers import SHARED, WY_COUNTS, WY_POINTS, cli, needs_real_data, rows, write
 
-pytestmark = needs_real_data
+pytestmark = [pytest.mark.slow, needs_real_data]
 RELEASES = {"located_only": [], "keep_unlocated": ["--keep-unlocated"]}
 DATA = SHARED / "data"
 

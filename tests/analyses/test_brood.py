@@ -61,6 +61,7 @@ def test_a_kernel_range_of_normal_points_has_the_area_that_it_should():
     assert inside.sum() == pytest.approx(-2 * np.log(0.01) * np.pi * (20**2 + width**2), rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_plateau_is_found_where_there_is_one_and_seldom_otherwise():
     def bends(**truth):
         for seed in range(20):

@@ -79,6 +79,7 @@ def test_a_true_decline_is_found_and_leks_that_jump_about_fail_the_check(db):
 
 
 @pytest.mark.skipif(not shutil.which("jags"), reason="JAGS is not installed")
+@pytest.mark.slow
 def test_a_small_case_agrees_with_jags():
     table = simulate(4, 40, 3, detection=(0.8, 0.7), visit_sd=0.8)[0]
     visits = arranged(table)

@@ -31,6 +31,7 @@ def test_unknown_headers_are_guessed_from_values_and_marked(db):
     ]
 
 
+@pytest.mark.slow
 def test_drafts_read_every_synthetic_layout_as_the_built_in_adapters_do(tmp_path):
     from datetime import date
 

@@ -303,6 +303,7 @@ def test_clean_files_raise_no_error_and_give_the_truth(world, deliveries, tmp_pa
             assert_release_is_true(database, world.truth(as_of))
 
 
+@pytest.mark.slow
 def test_each_planted_fault_is_found_and_spoils_no_other_lek(world, deliveries, tmp_path):
     with Database(tmp_path / "faulty.sqlite") as database:
         for year in (2023, 2024):

@@ -4,6 +4,7 @@ import time
 from contextlib import ExitStack, suppress
 
 import pymongo
+import pytest
 
 import lekdb
 from tests.faults.workers import perform
@@ -11,6 +12,8 @@ from tests.helpers import rows
 from tests.mongod import Mongod
 
 SITES = 1500
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_primary_is_killed_during_an_ingest(tmp_path, rounds):

@@ -13,6 +13,8 @@ from tests.faults.workers import OPERATIONS, files, logged, perform
 from tests.helpers import rows
 from tests.mongod import Mongod
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def disk(tmp_path):

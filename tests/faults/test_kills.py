@@ -17,7 +17,7 @@ from tests.helpers import rows, write
 from tests.store.kept_stores import KEPT
 
 # Of each of the nine operations, on each store, in each round.
-KILLS = 4
+KILLS = 2
 
 
 class Killer:

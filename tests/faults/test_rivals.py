@@ -1,3 +1,5 @@
+import pytest
+
 import lekdb
 from lekdb.deliveries.adapters import built_in_files
 from tests.faults.workers import files, racing
@@ -18,6 +20,7 @@ def race(context, location, calls):
     return sorted(results.get() for _ in calls)
 
 
+@pytest.mark.slow
 def test_eleven_stewards_deliver_while_releases_are_cut(any_db, location, context, rounds):
     any_db.ingest("WY", files(0), accept=True)
     for number in range(1, rounds + 1):

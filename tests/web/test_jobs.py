@@ -79,6 +79,7 @@ def test_the_sweep_removes_old_exports_and_keeps_unsubmitted_uploads(site, monke
     assert site.step(client, upload, "mapping")["stage"] == "checked"
 
 
+@pytest.mark.slow
 def test_a_plain_client_uses_two_services_on_one_mongodb_and_one_is_killed(mongo_uri):
     with lekdb.Database(mongo_uri) as db:
         add_users(db)

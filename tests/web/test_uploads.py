@@ -133,6 +133,7 @@ def test_a_mapping_that_cannot_be_obeyed_is_refused(site, answers, words):
     assert words in response.json()["error"]
 
 
+@pytest.mark.slow
 def test_every_synthetic_layout_reads_the_same_once_the_form_has_rewritten_its_adapter(tmp_path):
     for sent in write_deliveries(simulate(), tmp_path, year=2024, faults=False):
         files, usual = load_files(sent.files), built_in_files()[sent.state]

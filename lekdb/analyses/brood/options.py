@@ -1,6 +1,6 @@
 """The files of the two parts, and the report's constants."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
@@ -22,7 +22,7 @@ class Settings(Model):
 
 
 class Options(Settings, SeededOptions):
-    release: None = None
+    release: ClassVar[None] = None  # type: ignore[misc]
     """It uses no lek counts."""
     water: File | None = option(None, "TABLE", "By year: each ditch's acre-feet, and precipitation.", common=True)
     locations: File | None = option(None, "TABLE", "Broods' locations in June to August.", common=True)

@@ -1,6 +1,6 @@
 """The field tables, and the seasons over which weather is summed up."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -28,14 +28,14 @@ class Settings(Model):
 
 
 class Options(Settings, SeededOptions):
-    release: None = None
+    release: ClassVar[None] = None  # type: ignore[misc]
     """It uses no lek counts."""
     weather: File | None = option(None, "TABLE", "Daily weather, from the spring before the first.", common=True)
     nests: File | None = option(None, "TABLE", "Nests: found, last alive, last check and fate.", common=True)
     broods: File | None = option(None, "TABLE", "Broods, likewise.", common=True)
     hens: File | None = option(None, "TABLE", "Marked hens, likewise.", common=True)
     parameters: File | None = option(
-        None, "TOML", "A file or example of `lekdb pva`, which gives the other rates.", common=True, names=EXAMPLES
+        None, "TOML", "A viability file or example, which gives the other rates.", common=True, names=EXAMPLES
     )
     population: str | None = option(None, "NAME", "Which of its populations the birds belong to, if it has several.")
     example: bool = option(False, "", "Run on a synthetic study, with no input.")

@@ -97,6 +97,7 @@ def test_each_check_passes_sound_data_and_fails_data_that_it_should():
     assert (sound.converged, diverging.converged) == (True, False)
 
 
+@pytest.mark.slow
 def test_a_covariate_and_a_second_region(db):
     study = simulate(1, EXAMPLE)
     truth = np.log(-np.log(study.rates["s"][1]))

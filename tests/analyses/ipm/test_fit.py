@@ -106,6 +106,7 @@ def test_the_density_is_the_one_written_longhand():
     assert np.ptp(gaps) < 0.02
 
 
+@pytest.mark.slow
 def test_true_rates_are_recovered():
     found = []
     for seed in (2, 3, 4):
@@ -120,6 +121,7 @@ def test_true_rates_are_recovered():
     assert covered[["typical, all but np1", "yearly s", "yearly f", "males by lek, where any"]].min() >= 0.85
 
 
+@pytest.mark.slow
 def test_the_example_is_labelled_repeatable_and_never_stored(db):
     deliver(db)
     options = ["ipm", "--example", "--settings", write("short.toml", SHORT), "--json", "-o"]
@@ -170,6 +172,7 @@ def test_a_release_is_fitted_and_stored(db, study_files):
     assert risk["all"] <= risk["Unit 1"] == risk["Synthetic C"] <= tables["lek_growth"]["extirpation"].max()
 
 
+@pytest.mark.slow
 def test_the_2014_form_follows_the_mean_lek_and_a_prior_stands_in_for_data(db, study_files):
     study, files = study_files
     del files["broods"]

@@ -53,7 +53,7 @@ def test_the_published_density_is_doubted_once_it_matters():
     [
         (["-o", "out"], "lek counts give no vital rates"),
         (["lepc-2017"], "Give either -o DIR"),
-        (["lepc", "-o", "out"], "neither a file nor an example (lepc-2017)"),
+        (["lepc", "-o", "out"], "neither a file nor an example (lepc-2017, sage-grouse, synthetic-scenarios)"),
         (["lepc-2017", "-o", "out", "--scenario", "G"], "Choose from A, B, C, D4.5"),
         (["lepc-2017", "-o", "out", "--scenario", "F"], "scenario F cannot be run. Give weather.climate"),
         (["lepc-2017", "-o", "out", "--replicates", "5"], "from 10 to 100,000 (found 5)"),

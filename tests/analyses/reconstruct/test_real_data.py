@@ -5,7 +5,7 @@ import pytest
 
 from tests.helpers import SHARED, WY_COUNTS, WY_GROUPS, cli, needs_real_data, rows
 
-pytestmark = needs_real_data
+pytestmark = [pytest.mark.slow, needs_real_data]
 
 
 def test_wyoming_working_groups(db):

@@ -17,6 +17,7 @@ ROOT = Path(__file__).resolve().parent
 JOBS = {"demo": (".", ["lekdb", "demo"]), "test": (".[dev]", ["pytest", "-q", "-n", "2", "--dist", "loadfile"])}
 # Great Expectations sets the upper limit.
 OLDEST, NEWEST = (3, 11), (3, 14)
+NO_MONGOD = "The MongoDB tests need mongod: install MongoDB or micromamba, or set LEKDB_MONGOD to the program."
 
 
 def obstacle(version: "tuple[int, ...]", platform: str) -> "str | None":
@@ -40,6 +41,21 @@ def install(python: str, requirement: str) -> int:
     return subprocess.call([python, "-m", "pip", "install", "--editable", requirement], cwd=ROOT)
 
 
+def find_mongod(environment: Path) -> "str | None":
+    own = os.pathsep.join(str(environment / "mongodb" / folder) for folder in ("bin", "Library/bin"))
+    return os.environ.get("LEKDB_MONGOD") or shutil.which("mongod", path=own) or shutil.which("mongod")
+
+
+def install_mongod(environment: Path) -> int:
+    if not (micromamba := shutil.which("micromamba")):
+        print(NO_MONGOD, "They will be skipped.", flush=True)
+        return 0
+    print("Installing MongoDB from conda-forge, for the tests.", flush=True)
+    return subprocess.call(
+        [micromamba, "create", "-yq", "-p", environment / "mongodb", "-c", "conda-forge", "mongodb=8.0"]
+    )
+
+
 def main() -> int:
     if problem := obstacle(sys.version_info[:2], sysconfig.get_platform()):
         sys.exit(problem)
@@ -59,6 +75,8 @@ def main() -> int:
         if failed := install(python, requirement):
             return failed
         installed.write_text(wanted)
+    if sys.argv[1] == "test" and not find_mongod(environment) and (failed := install_mongod(environment)):
+        return failed
     status = subprocess.call([python, "-m", *command, *sys.argv[2:]], cwd=ROOT)
     if sys.argv[1] == "demo" and not status:
         # Windows does not run activation scripts by default.

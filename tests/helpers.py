@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from lekdb.cli import main
+from lekdb.deliveries.checks.suites import load_library
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -71,6 +72,8 @@ class Run:
 
 def cli(*arguments):
     """Run the command line in this process."""
+    if "ingest" in arguments or "answer" in arguments:
+        load_library()  # once, where each command would otherwise start a process to load it
     out, err = io.StringIO(), io.StringIO()
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err), pytest.raises(SystemExit) as ended:
         main([str(argument) for argument in arguments])

@@ -133,7 +133,7 @@ def test_the_command_line_manages_users_and_tokens_and_logs_it(db, monkeypatch):
 def test_the_local_user_s_link_signs_in_once_and_an_empty_store_guides_the_first_upload(tmp_path, monkeypatch):
     opened, lines = [], []
 
-    def run(server, sockets):
+    async def run(server, sockets):
         with TestClient(server.config.app, follow_redirects=True) as client:
             while not opened:
                 time.sleep(0.01)
@@ -145,7 +145,7 @@ def test_the_local_user_s_link_signs_in_once_and_an_empty_store_guides_the_first
 
     monkeypatch.setenv("LEKDB_USER", "Pat O.")
     monkeypatch.setattr("webbrowser.open", opened.append)
-    monkeypatch.setattr("uvicorn.Server.run", run)
+    monkeypatch.setattr("uvicorn.Server.serve", run)
     monkeypatch.setattr("gc.freeze", lambda: None)
     store = str(tmp_path / "new.sqlite")
     with pytest.raises(lekdb.UsageError, match="this computer alone"):

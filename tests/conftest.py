@@ -1,5 +1,6 @@
 import itertools
 import os
+from collections import Counter
 
 import pytest
 
@@ -55,13 +56,19 @@ def any_db(location):
 
 def pytest_addoption(parser):
     parser.addoption("--rounds", type=int, default=1, help="how many times to repeat each fault in tests/faults")
-    parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
+    parser.addoption("--slow", action="store_true", help="also run the tests and cases that CI leaves out")
 
 
 def pytest_collection_modifyitems(config, items):
-    slow = [item for item in items if item.get_closest_marker("slow")]
-    for item in slow:
-        item.add_marker(pytest.mark.timeout(1800 * config.getoption("--rounds")))
+    """CI has 20 minutes on 2 cores, so some tests wait for --slow. A test that hangs must fail, not stall the run."""
+    limit = pytest.mark.timeout((1800 if config.getoption("--slow") else 300) * config.getoption("--rounds"))
+    met, later = Counter(), set()
+    for item in items:
+        item.add_marker(limit)
+        sampled = item.get_closest_marker("sampled")
+        if item.get_closest_marker("slow") or (sampled and met[item.function] % sampled.args[0]):
+            later.add(item)
+        met[item.function] += 1
     if not config.getoption("--slow"):
-        config.hook.pytest_deselected(items=slow)
-        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+        config.hook.pytest_deselected(items=list(later))
+        items[:] = [item for item in items if item not in later]

@@ -96,6 +96,7 @@ def test_the_example_finds_where_broods_go():
     assert Path("out/report.html").read_text(encoding="utf-8").count("<img") >= 4
 
 
+@pytest.mark.slow
 def test_broods_that_only_stay_put_show_no_selection(db):
     files = example.write_valley(Path("in"), 2, 33, selects=False, roams_m=300) | {"water": None}
     summary = db.brood(**files, available="in/synthetic_valley.gpkg", settings={"radii_m": [0]}).summary

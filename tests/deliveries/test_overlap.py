@@ -14,6 +14,7 @@ def append(db, frame, **options):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3, 4, 5, 6])
+@pytest.mark.sampled(3)
 def test_appending_any_of_the_held_visits_changes_no_peak(db, seed):
     rng = np.random.default_rng(seed)
     held = pd.concat([TRUE, *(TRUE.sample(30, random_state=rng).assign(Time=t) for t in ("07:05", "11:30"))])

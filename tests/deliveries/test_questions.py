@@ -34,6 +34,7 @@ def peaks(db, **options):
 
 
 @pytest.mark.parametrize("name", [path.parent.name for path in sorted(CASES.glob("*/case.json"))])
+@pytest.mark.sampled(4)
 def test_everyday_faults(db, name):
     shutil.copytree(CASES / name, ".", dirs_exist_ok=True)
     case, stops = json.loads((CASES / name / "case.json").read_bytes()), 0
@@ -161,6 +162,7 @@ OTHER_FAULTS = {
 
 
 @pytest.mark.parametrize("name", OTHER_FAULTS)
+@pytest.mark.sampled(4)
 def test_faults_are_found_under_other_headers_and_codes(db, name):
     sent, answer, right = OTHER_FAULTS[name]
     result = deliver(db, sent.to_csv(index=False), SITES, accept=False)
@@ -184,6 +186,7 @@ def test_a_file_named_for_an_earlier_year_than_its_dates(db):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.sampled(3)
 def test_clean_deliveries_raise_no_doubt(seed):
     assert doubts_of(seed) == []
 
@@ -276,6 +279,7 @@ def test_a_visit_with_a_part_that_has_no_count(db):
         ("Date,Lek 1,Lek 2,Total,Notes\n2018-04-20,5,,5,dry\n2019-04-21,6,7,13,\n", ("Lek 1", 2018, 5)),
     ],
 )
+@pytest.mark.sampled(2)
 def test_drafts_find_the_id(db, text, first):
     assert lekdb.draft_adapter(write("c.csv", text), "my.toml").needs_edit == []
     db.ingest("WY", "c.csv", adapter="my.toml")

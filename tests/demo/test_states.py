@@ -294,6 +294,7 @@ def assert_release_is_true(database, truth, without=()):
         assert sorted(found.to_numpy().tolist()) == expected.to_numpy().tolist(), name
 
 
+@pytest.mark.slow
 def test_clean_files_raise_no_error_and_give_the_truth(world, deliveries, tmp_path):
     with Database(tmp_path / "clean.sqlite") as database:
         findings = pd.concat(ingest_all(database, deliveries[2024, False]))

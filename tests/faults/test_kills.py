@@ -57,6 +57,7 @@ def killer(context, rounds):
     return Killer(context, rounds)
 
 
+@pytest.mark.sampled(2)
 def test_killed_at_any_moment_leaves_all_or_nothing(any_db, location, killer):
     db = any_db
     first, second = perform(db, "ingest", 0), perform(db, "ingest", 1)

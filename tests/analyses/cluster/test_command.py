@@ -73,6 +73,7 @@ def test_an_oversize_cluster_is_reported(db):
 SQUARE = {"A": (0, 0), "B": (4, 0), "C": (0, 10), "D": (5, 10)}
 
 
+@pytest.mark.slow
 def test_resistance_sends_the_tree_round_a_barrier(db):
     release(db, SQUARE)
     assert list(tree_of(db.cluster()).index) == ["AB", "AC", "CD"]

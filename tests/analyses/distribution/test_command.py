@@ -247,6 +247,7 @@ def test_bad_input_is_refused_with_the_reason(db, options, code, message):
     assert db.results().empty
 
 
+@pytest.mark.slow
 def test_leks_that_were_found_later_are_no_gain_in_range():
     db = lekdb.Database("own.sqlite")
     sites = "".join(f"{name},{-108 + east},43\n" for name, east in (("A", 0), ("B", 0.05), ("C", 1), ("D", 1.05)))

@@ -46,6 +46,7 @@ def test_one_leks_radii_with_a_quartic_kernel():
 
 @pytest.mark.reference
 @pytest.mark.parametrize("case", list(NET_AREAS.itertuples()), ids=list(NET_AREAS["label"]))
+@pytest.mark.sampled(2)
 def test_published_net_areas(case):
     """Areas that change in a straight line by the report's hectares go through the whole fit."""
     hectares, years = (

@@ -29,6 +29,7 @@ def broods(rng, predictor):
 
 
 @pytest.mark.parametrize("truth", [("none", "Ricker"), ("year", "Gompertz"), ("site", "none")])
+@pytest.mark.sampled(3)
 def test_waic_finds_the_true_terms(truth):
     rng = np.random.default_rng(1)
     density = rng.normal(0, 0.7, (4, 6))
@@ -63,6 +64,7 @@ def test_the_count_errors_are_scipys(error):
     assert gap(np.array([5.0, 9, 30])) == pytest.approx(gap(np.array([1.0, 70, 55])), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_each_check_passes_sound_data_and_fails_data_that_it_should():
     study, settings, rng = simulate(2, EXAMPLE), Settings(**SHORT), np.random.default_rng(0)
     counts = fitting.count_data(study.counts, study.site, 3)

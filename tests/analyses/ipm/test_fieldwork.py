@@ -101,6 +101,7 @@ def test_clean_tables_give_these_records():
         ("broods", 4, "nest_id", "N4"),
     ],
 )
+@pytest.mark.sampled(3)
 def test_an_impossible_cell_is_listed_by_row_and_its_record_left_out(table, row, column, value):
     found = checked(table, row, **{column: value})
     assert of(found, "error") == [(f"{table}.csv", row, column)]

@@ -84,6 +84,7 @@ def test_the_published_model_gives_its_sampler_s_draws_for_the_seed(store):
     assert medians.tolist() == pytest.approx(np.exp(np.median(drawn, axis=(0, 1)))[0], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_hold_out_shows_the_crash_that_was_not_foreseen(store):
     result = store.trend(groups="groups.csv", holdout=4, draws=200, settings={"compare": False, "projection": "trend"})
     found = result.tables["holdout_trends"].set_index("group")
@@ -98,6 +99,7 @@ def test_a_hold_out_shows_the_crash_that_was_not_foreseen(store):
 
 @pytest.mark.parametrize("model", ["drifting-shares", "usgs-2021"])
 @pytest.mark.parametrize("command", ["trend", "warnings"])
+@pytest.mark.sampled(2)
 def test_an_unconverged_fit_says_so_in_every_table_and_figure(store, command, model):
     write("resilience.csv", "Lek,Resilience\nL0,High\nL1,\n")
     extra = (

@@ -93,6 +93,7 @@ def test_the_normal_approximation_has_the_inverse_of_the_whole_curvature():
     assert back == pytest.approx(root.T)
 
 
+@pytest.mark.slow
 def test_leks_found_for_being_large_do_not_make_a_decline():
     errors = []
     for seed in range(3):

@@ -59,6 +59,7 @@ BI_STATE = """model {
 
 @needs_jags
 @pytest.mark.reference
+@pytest.mark.slow
 def test_the_bi_state_posterior_is_that_of_jags(tmp_path):
     given, y = as_input(AWKWARD, [0, 0, 0, 1, 1, 1]), pd.DataFrame(AWKWARD + 1).bfill(axis=1).ffill(axis=1).to_numpy()
     data = {"y": AWKWARD + 1, "first": y[:, 0], "cluster": [1, 1, 1, 2, 2, 2]}
@@ -82,6 +83,7 @@ def test_without_counts_the_posterior_is_the_prior():
     assert np.diff(posterior.log_n).var() == pytest.approx(3 * 12 / 900 + 0.2**2 / 12, rel=0.08)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_true_cluster_trends():
     rng, sampling = np.random.default_rng(3), Sampling(chains=2, warmup=100, draws=600, max_iterations=300)
     assert 0.90 <= np.mean([covered(rng, sampling) for _ in range(40)]) <= 0.99

@@ -98,6 +98,7 @@ def test_a_shared_drought_moves_growth_and_not_signals(result):
     assert "Are the signals just weather?" in result.files["report.html"].decode()
 
 
+@pytest.mark.slow
 def test_a_backtest_sees_no_later_count(run, tmp_path):
     found, changed = run(backtest=2006), males()
     scores = found.tables["backtest"].query("outcome == 'far down' and length_of == 'a tenth'")

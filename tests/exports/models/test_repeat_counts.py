@@ -76,6 +76,7 @@ def test_undated_visits(numbers, expected):
 
 
 @needs_real_data
+@pytest.mark.slow
 def test_montanas_visits_keep_their_numbers(db):
     file = SHARED / "data/mt_repeat_counts/lekCountData.csv"
     db.ingest("MT", file, adapter=write("mt.toml", lekdb.draft_adapter(file).toml), accept=True)

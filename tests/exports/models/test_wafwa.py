@@ -73,6 +73,7 @@ def test_a_release_cut_for_comparison_costs_no_lek_its_id(db):
     assert ids(db, "wide2") == ids(db, "wide")
 
 
+@pytest.mark.slow
 def test_an_id_first_given_under_other_rules_lasts(both):
     sites = SITES + "C2,-106,43.9991\n"
     deliver(both, counts_text("ABC") + ZEROS, sites)

@@ -68,7 +68,7 @@ def rate_tables(posterior: "Posterior", names: list[str], years: np.ndarray, siz
             n.rpartition("_")[0] + f" slope on {covariate}" if n.endswith(f"_x{number}") else n: v
             for n, v in values.items()
         }
-    errors = pooled(posterior.values["count_sd"]).T if "count_sd" in posterior.values else np.zeros(0)
+    errors = pooled(posterior.values["count_sd"]).T if "count_sd" in posterior.values else np.zeros((0, 0))
     counted = np.asarray(posterior.counts.member.any(axis=0))
     if posterior.settings.form == 2018:
         values |= {f"count_sd {name}": sd for name, sd, used in zip(names, errors, counted, strict=False) if used}

@@ -10,9 +10,10 @@ BREAK = "\x00"
 
 # In the order that settles a tie: the first are the least likely to be part of a cell.
 _SEPARATORS = "\t;|,"
-_QUOTED = re.compile(r'(?:^|(?<=[\t;|,])) *=?"(?:[^"]|"")*+"(?= *(?:[\t;|,\n]|$))', re.MULTILINE)
+# Atomic groups, since before Python 3.11.5 a possessive `(...)*+` matches wrongly.
+_INSIDE = r'(?>(?:[^"]++|"")*)'
+_QUOTED = re.compile(rf'(?:^|(?<=[\t;|,])) *=?"{_INSIDE}"(?= *(?:[\t;|,\n]|$))', re.MULTILINE)
 _DECIMAL_COMMA = re.compile(r"(?:^|(?<=[\t;|])) *[-+]?[\d.]+,\d+ *(?=[\t;|]|$)")
-_INSIDE = r'(?:[^"]++|"")*+'
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Dialect:
     @cached_property
     def _left_open(self) -> re.Pattern[str]:
         end = self._escaped
-        return re.compile(f'(?: *+=?"{_INSIDE}" *+{end}|(?! *")[^{end}]*+{end})*+ *+"{_INSIDE}')
+        return re.compile(f'(?>(?: *+=?"{_INSIDE}" *+{end}|(?! *")[^{end}]*+{end})*) *+"{_INSIDE}')
 
     def ends_inside_quotes(self, line: str) -> bool:
         return self._left_open.fullmatch(line) is not None

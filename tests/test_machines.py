@@ -9,12 +9,14 @@ from contextlib import closing
 
 import numpy as np
 import pyproj
+import pytest
 
 import lekdb
 from tests.analyses.habitat.ground import raster
 from tests.helpers import cli
 
 
+@pytest.mark.slow
 def test_another_programs_projection_database_is_not_used(tmp_path):
     shutil.copy(f"{pyproj.datadir.get_data_dir()}/proj.db", tmp_path)
     with closing(sqlite3.connect("proj.db")) as stale, stale:

@@ -72,6 +72,7 @@ def test_falling_detection_is_no_decline(db):
     assert ((abundance["lower"] < males) & (males < abundance["upper"])).sum() >= 4
 
 
+@pytest.mark.slow
 def test_a_true_decline_is_found_and_leks_that_jump_about_fail_the_check(db):
     result = run(db, simulate(3, 80, 4, growth=0.85, detection=(0.6, 0.6))[0], day=True)
     assert result.summary["growth"]["lower"] < 0.85 < result.summary["growth"]["upper"] < 1

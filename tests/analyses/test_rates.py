@@ -63,6 +63,7 @@ def test_the_example_finds_its_weather_and_pva_reads_it_as_it_is(db):
     assert rates["Sn"] == pytest.approx(expit(INTERCEPTS["nest"]) ** 38, abs=0.04)
 
 
+@pytest.mark.slow
 def test_with_no_link_aicc_finds_weather_and_we_do_not():
     picked = kept = 0
     for seed in range(20):
@@ -75,6 +76,7 @@ def test_with_no_link_aicc_finds_weather_and_we_do_not():
     assert kept <= 2
 
 
+@pytest.mark.slow
 def test_a_covariate_shared_by_rates_of_different_years_has_one_scale(db):
     tables = simulate(2, 16, 150, {"nest": {"APrecip": 0.5}, "brood": {"APrecip": 0.5}}, 0.05)
     tables["broods"] = tables["broods"].query("found > '2015'")

@@ -77,6 +77,7 @@ def test_the_schema_tells_a_form_what_it_needs():
         ("trend", {"seed": True}, "The seed must be"),
     ],
 )
+@pytest.mark.sampled(2)
 def test_wrong_options_are_refused_before_anything_is_written(db, name, given, message):
     with pytest.raises(lekdb.UsageError, match=message):
         db.analyse(name, "out", **given)

@@ -18,6 +18,7 @@ def test_originals_come_back_byte_for_byte(any_db):
     assert adapter.read_text(encoding="utf-8") == (ROOT / "adapters/wy.toml").read_text(encoding="utf-8")
 
 
+@pytest.mark.sampled(2)
 def test_the_same_files_twice_change_nothing(any_db):
     first = deliver(any_db)
     log = any_db.log()

@@ -14,7 +14,7 @@ def append(db, frame, **options):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3, 4, 5, 6])
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_appending_any_of_the_held_visits_changes_no_peak(db, seed):
     rng = np.random.default_rng(seed)
     held = pd.concat([TRUE, *(TRUE.sample(30, random_state=rng).assign(Time=t) for t in ("07:05", "11:30"))])
@@ -53,6 +53,7 @@ def test_the_held_visit_wins_and_new_years_are_added(db):
 
 
 @pytest.mark.parametrize(("choice", "peak"), [("new-years", TRUE["Males"][0]), ("as-written", 77)])
+@pytest.mark.sampled(2)
 def test_an_overlapping_file_changes_a_past_peak_only_by_choice(db, choice, peak):
     deliver(db, TRUE.to_csv(index=False), SITES)
     with pytest.raises(lekdb.OpenQuestions, match="overlap") as stop:

@@ -162,7 +162,7 @@ OTHER_FAULTS = {
 
 
 @pytest.mark.parametrize("name", OTHER_FAULTS)
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(7)
 def test_faults_are_found_under_other_headers_and_codes(db, name):
     sent, answer, right = OTHER_FAULTS[name]
     result = deliver(db, sent.to_csv(index=False), SITES, accept=False)
@@ -194,6 +194,7 @@ def test_clean_deliveries_raise_no_doubt(seed):
 WITHDRAWN = marked("QA", "ok", "Void", 90)
 
 
+@pytest.mark.sampled(2)
 def test_a_question_says_what_hangs_on_it_and_stops_acceptance(any_db):
     with pytest.raises(lekdb.OpenQuestions, match=r"changes 7 peaks\)\n +lekdb answer WY-\w+ qa=leave-out") as stop:
         deliver(any_db, WITHDRAWN.to_csv(index=False), SITES)

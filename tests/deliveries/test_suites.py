@@ -65,6 +65,7 @@ def test_a_blank_fails_no_comparison_of_two_columns():
     assert found_by("observations", pair_values_to_be_equal=pair)[0] == {"pair_values_to_be_equal": [2, 3]}
 
 
+@pytest.mark.slow
 def test_the_command_leaves_the_library_to_a_second_process():
     write("counts.csv", counts_text() + "C,2016-04-15,23:10,ground count,30\n"), write("sites.csv", SITES)
     script = "import atexit, sys, lekdb.cli as c; atexit.register(lambda: print(list(sys.modules))); c.main()"

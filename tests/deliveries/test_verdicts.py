@@ -51,6 +51,7 @@ def test_a_point_far_outside_the_state_is_never_ready(db):
     assert cli("release", "r", "--json").json["verdict"] == "Look first: 1 site far outside the state"
 
 
+@pytest.mark.sampled(2)
 def test_year_two_shows_only_what_is_new(any_db):
     odd = ["L2,2012,2012-05-01,06:10,190", "L3,2013,2013-05-01,06:10,180"]
     first = deliver(any_db, with_rows(*odd), SITES).delivery.id

@@ -188,6 +188,7 @@ def test_the_generator_uses_none_of_the_code_that_it_checks():
     assert [name for name in ours if not name.startswith(allowed)] == []
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_bytes_and_another_seed_does_not(world, deliveries, tmp_path):
     again = write_deliveries(simulate(), tmp_path, year=2024, faults=True)
     for first, second in zip(deliveries[2024, True], again, strict=True):

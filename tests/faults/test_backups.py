@@ -23,6 +23,7 @@ def exported(db):
     return [(each.path.read_bytes(), each.descriptor.read_bytes()) for each in done]
 
 
+@pytest.mark.slow
 def test_from_sqlite_to_mongodb_and_back(db, mongo_uri):
     fill(db)
     assert cli("backup", "-o", "a.zip").code == cli("restore", "a.zip", "--db", mongo_uri).code == 0
@@ -59,6 +60,7 @@ def test_a_damaged_backup_restores_nothing(db):
     assert not Path("new.sqlite").exists()
 
 
+@pytest.mark.sampled(2)
 def test_an_interrupted_restore_is_not_taken_for_a_store(db, location):
     fill(db)
     db.backup("a.zip")
@@ -87,6 +89,7 @@ DAMAGE = {
 }
 
 
+@pytest.mark.sampled(2)
 def test_verify_finds_each_damaged_or_missing_document(any_db, location):
     fill(any_db)
     with closing(open_store(location)) as store:

@@ -40,6 +40,7 @@ def test_only_what_is_unused_and_old_is_removed(any_db, location, monkeypatch):
     assert any_db.dataset("trend").equals(peaks)
 
 
+@pytest.mark.sampled(2)
 def test_work_that_was_only_slow_fails_whole(any_db, monkeypatch):
     deliver(any_db)
     write_one = Batch.write_one

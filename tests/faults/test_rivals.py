@@ -41,6 +41,7 @@ def test_eleven_stewards_deliver_while_releases_are_cut(any_db, location, contex
     assert (checked.problems, checked.unused_batches) == ([], 0)
 
 
+@pytest.mark.sampled(2)
 def test_rivals_create_one_store_and_send_the_same_files(any_db, location, context):
     assert race(context, location, [("ingest", "WY", files(1), {"accept": True})] * 3) == ["done"] * 3
     assert rows(any_db.log(), "action") == ["ingest", "accept"]

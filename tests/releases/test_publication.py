@@ -22,6 +22,7 @@ def test_losses_by_state_and_step(db):
     )
 
 
+@pytest.mark.sampled(2)
 def test_a_state_that_vanishes_stops_the_release_until_that_is_allowed(any_db):
     deliver(any_db)
     deliver(any_db, sites=None, state="MT")

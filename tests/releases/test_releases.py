@@ -38,6 +38,7 @@ def test_an_as_of_year_with_no_counts_is_reported(db):
     assert cases(db.findings("r"), "thin_final_year", "state") == ["WY"]
 
 
+@pytest.mark.sampled(2)
 def test_corrections_carry_over_or_go_stale(any_db):
     db = any_db
     first = deliver(db).delivery

@@ -56,6 +56,7 @@ def test_the_overview_says_who_has_delivered(site):
         assert [states["WY"], states["MT"], states["CO"]] == [*expected, "not delivered"]
 
 
+@pytest.mark.sampled(2)
 def test_odd_names_stay_text_in_pages_queries_and_spreadsheets(location, tmp_path):
     site = Site(location)
     fill(site.db, tmp_path)

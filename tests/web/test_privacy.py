@@ -52,6 +52,7 @@ def everything(site, name):
     return "\n".join(texts)
 
 
+@pytest.mark.slow
 def test_the_search_would_find_a_leak(site):
     text = everything(site, "reviewer")
     assert [w for w in [*WY_DIGITS, *MT_DIGITS, *HINTS, *PRIVATE, "Leks listed by two"] if w not in text] == []

@@ -97,6 +97,7 @@ def test_a_fixed_mapping_is_obeyed_and_saved_for_next_year(site):
         ),
     ],
 )
+@pytest.mark.sampled(2)
 def test_several_counts_in_a_row_can_be_mapped(site, text, chosen, expected):
     client = site.client("steward")
     deliver(site, client, site.upload(client, {"wide.csv": text}), tables=[chosen])

@@ -5,7 +5,9 @@ const [colourBy, finder, found, legend, told] = ["colour", "find", "found", "leg
 const MOST_FOUND = 8;
 const COUNTY_NAMES_FROM_ZOOM = 7;
 
-const map = L.map(holder, { attributionControl: false, zoomControl: false, minZoom: 3, maxZoom: 14, zoomSnap: 0.25, preferCanvas: true });
+const map = L.map(holder, {
+  fadeAnimation: false, attributionControl: false, zoomControl: false, minZoom: 3, maxZoom: 14, zoomSnap: 0.25, preferCanvas: true,
+});
 // In the top corners the buttons would cover a pop-up on a phone.
 L.control.zoom({ position: "bottomright" }).addTo(map);
 L.control.scale().addTo(map);

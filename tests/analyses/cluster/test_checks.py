@@ -89,6 +89,7 @@ def test_closure_from_a_file(db):
         db.cluster(telemetry=csv("birds.csv", fixes | {"Long": -longitude, "Lat": latitude}))
 
 
+@pytest.mark.slow
 def test_climate_from_files(db):
     release(db, row_of(0, 2, 10, 12, 20, 22))
     rows = pd.MultiIndex.from_product([list("ABCDEF"), range(2000, 2010)], names=["lek", "year"]).to_frame(index=False)

@@ -40,6 +40,7 @@ def test_long_edges_are_cut_by_tier_and_other_leks_follow_their_nearest(db):
     assert result.tables["levels"].loc[1, ["clusters", "under", "over"]].tolist() == [5, 5, 0]
 
 
+@pytest.mark.slow
 def test_busy_roads_cut_by_tier(db):
     release(db, row_of(0, 2, 4, 6, 8))
     lines = [f"LINESTRING ({x} -5, {x} 5)" for x in (1, 3, 5, 7)]
@@ -50,6 +51,7 @@ def test_busy_roads_cut_by_tier(db):
     assert any("No road in roads.gpkg crosses" in caution for caution in far.cautions)
 
 
+@pytest.mark.slow
 def test_covariates_move_the_cut(db):
     release(db, row_of(0, 2, 4, 6, 8, 10, 12))
     settings, table = one_level(3, 4), {"Lek": list("ABCDEFG"), "state": "WY", "flat": 1}
@@ -103,6 +105,7 @@ def test_an_edge_may_be_measured_along_its_path(db):
     assert tree_of(result).at["AB", "length_m"] == pytest.approx(2 * (9000 + 2000 * 2**0.5), abs=1)
 
 
+@pytest.mark.slow
 def test_edges_are_added_and_removed(db):
     release(db, SQUARE)
 
@@ -121,6 +124,7 @@ def test_edges_are_added_and_removed(db):
             edited(rows)
 
 
+@pytest.mark.slow
 def test_named_groups_stay_apart_at_every_level(db):
     release(db, row_of(0, 2, 4, 6, 8, 9), historic="F")
     assert together(db.cluster(apart=write("apart.csv", "lek,area\nB,Hole\nC,Hole\nF,Hole\n")), 13) == ["ADE", "BCF"]
@@ -128,6 +132,7 @@ def test_named_groups_stay_apart_at_every_level(db):
     assert together(db.cluster(apart=hole), 13) == ["ADEF", "BC"]
 
 
+@pytest.mark.slow
 def test_polygons_tile_the_boundary_and_give_the_clusters_back(db):
     release(db, row_of(0, 2, 20, 22))
     boundary = layer("range.gpkg", ["POLYGON ((-5 -5, 25 -5, 25 5, -5 5, -5 -5))"])
@@ -171,6 +176,7 @@ def test_users_labels_stay_text(db):
     assert alone.startswith("With one climate cluster")
 
 
+@pytest.mark.sampled(2)
 def test_other_analyses_get_the_newest_stored_clusters(any_db):
     release(any_db, row_of(0, 2, 4, 6), unlocated="U")
 
@@ -186,6 +192,7 @@ def test_other_analyses_get_the_newest_stored_clusters(any_db):
     assert groups() == (2, ["WY:U"], {"result": "cluster-2"})
 
 
+@pytest.mark.slow
 def test_one_lek_is_a_cluster_with_a_caution(db):
     release(db, row_of(0))
     result = db.cluster()

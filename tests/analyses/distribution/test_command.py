@@ -81,6 +81,7 @@ def value_at(content, x_km, y_km):
         return next(file.sample([(x, y)]))[0]
 
 
+@pytest.mark.slow
 def test_the_example_needs_no_store_and_finds_what_was_planted():
     write("lekdb.sqlite", "someone's store")
     run = cli("distribution", "--example", "-o", "out", "--cell", 1500, "--json")

@@ -46,7 +46,7 @@ def test_one_leks_radii_with_a_quartic_kernel():
 
 @pytest.mark.reference
 @pytest.mark.parametrize("case", list(NET_AREAS.itertuples()), ids=list(NET_AREAS["label"]))
-@pytest.mark.sampled(2)
+@pytest.mark.slow
 def test_published_net_areas(case):
     """Areas that change in a straight line by the report's hectares go through the whole fit."""
     hectares, years = (
@@ -97,6 +97,7 @@ def test_shares_move_off_the_bounds_only_if_one_is_on_them():
     assert trends.off_the_bounds(np.array([[0.1, 0.9]])).tolist() == [[0.1, 0.9]]
 
 
+@pytest.mark.slow
 def test_the_area_posterior_equals_that_by_quadrature():
     """Given sigma and the two SDs the model is normal, so a grid over those three gives the exact answer."""
     rng = np.random.default_rng(2)

@@ -65,6 +65,7 @@ def test_trend_results_are_expanded(released):
     assert "trend-1 did not converge" in " ".join(result.cautions)
 
 
+@pytest.mark.slow
 def test_the_expansion_needs_no_numpyro_and_the_example_no_store():
     loaded = "print('Loaded:', {'jax', 'numpyro'} & set(sys.modules))"
     script = f"import atexit, sys, lekdb.cli; atexit.register(lambda: {loaded}); lekdb.cli.main(sys.argv[1:])"
@@ -100,6 +101,7 @@ def test_impossible_records_stop_the_run_and_are_all_listed(released):
     assert released.results().empty
 
 
+@pytest.mark.slow
 def test_inputs_that_cannot_be_fitted_are_refused_with_the_remedy(released):
     def refusal(*options, **tables):
         run = cli("ipm", *field_options(**tables), *options, "-o", "out")

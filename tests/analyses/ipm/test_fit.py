@@ -151,6 +151,7 @@ def study_files(db):
     return study, files | {"groups": write("groups.csv", "lek,subpopulation,unit\n" + groups)}
 
 
+@pytest.mark.slow
 def test_a_release_is_fitted_and_stored(db, study_files):
     study, files = study_files
     write("clutches.csv", files["clutches"].read_text(encoding="utf-8") + "N9999,7,7,yes\n")
@@ -184,3 +185,15 @@ def test_the_2014_form_follows_the_mean_lek_and_a_prior_stands_in_for_data(db, s
     chicks = result.tables["vital_rates"].query("rate == 'cs'")["estimate"]
     assert chicks.tolist() == pytest.approx([0.38] * len(chicks), abs=0.01)
     assert sum(result.summary["growth"][f"p_{name}"] for name in ("increase", "stable", "decrease")) == pytest.approx(1)
+
+
+@pytest.mark.slow
+def test_a_comparison_ranks_the_terms_and_keeps_the_count_error_that_fits_best(db, study_files):
+    _, files = study_files
+    result = db.ipm("out", years="2011:2018", compare=True, settings=write("short.toml", SHORT), **files)
+    errors = result.tables["count_errors"].set_index("count_error")
+    assert list(errors.index) == ["normal", "poisson", "negative-binomial"]
+    worst = (errors.filter(regex="^p") - 0.5).abs().max(axis=1) + ~errors["converged"]
+    assert errors.index[errors["chosen"]].tolist() == [result.summary["count_error"]] == [worst.idxmin()]
+    assert result.tables["waic"].groupby("rate").size().tolist() == [15] * 6
+    assert "WAIC" in Path("out/report.html").read_text(encoding="utf-8")

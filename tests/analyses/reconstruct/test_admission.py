@@ -58,6 +58,7 @@ def test_an_edited_copy_does_not_pass_for_the_rule_set():
     assert load_rules(write("copy.toml", text.replace("= 60", "= 90"))).name == "garton-2011 (modified)"
 
 
+@pytest.mark.slow
 def test_the_rules_are_applied_to_any_release_unless_its_own_are_asked_for(db):
     deliver(db, COUNTS)
     db.release("g", rules="garton-2011")

@@ -69,6 +69,7 @@ def test_the_seed_decides_the_forecast(db):
     assert db.results().empty
 
 
+@pytest.mark.slow
 def test_units_from_a_table_polygons_or_clusters(db):
     result = db.reconstruct(groups=write("groups.csv", GROUPS.replace("WY:L0,WY <b>0\n", "")), **QUICK)
     assert rows(result.tables["units"], "unit", "leks")[1:3] == [("MT <b>1", 12), ("WY <b>0", 11)]

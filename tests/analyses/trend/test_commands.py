@@ -17,6 +17,7 @@ from tests.helpers import cli, counts_text, deliver, rows, write
 
 
 @pytest.mark.parametrize(("model", "flags"), [("drifting-shares", []), ("usgs-2021", ["--model", "usgs-2021"])])
+@pytest.mark.sampled(2)
 def test_trends_recover_the_truth_and_are_stored(store, model, flags):
     write("areas.csv", "lek,area\nL10,east\nL11,east\nL12,east\n")
     files = ("--groups", "groups.csv", "--areas", "areas.csv")
@@ -48,6 +49,7 @@ def test_trends_recover_the_truth_and_are_stored(store, model, flags):
     assert ("$n0$" in colorado, "onverged" in page, stored.states["report_CO.html"]) == (False, False, ["CO"])
 
 
+@pytest.mark.slow
 def test_early_abundance_that_comes_from_the_prior_is_cautioned(store):
     late = counts_text(range(9), range(2008, 2016)).partition("\n")[2]
     with lekdb.Database("late.sqlite") as other:
@@ -62,6 +64,7 @@ def test_early_abundance_that_comes_from_the_prior_is_cautioned(store):
 @pytest.mark.parametrize(
     ("early", "doubt"), [("AB", "too few leks were counted at the start"), ("XYZUVW", "no lek links its first years")]
 )
+@pytest.mark.sampled(2)
 def test_counts_that_cannot_carry_a_trend_get_no_quotable_figure(db, early, doubt):
     late = counts_text("ABCDEF", range(2008, 2016)).partition("\n")[2]
     deliver(db, counts_text(early, range(2000, 2008)) + late, None)
@@ -144,6 +147,7 @@ def test_computed_clusters_are_the_default_and_a_series_with_no_nadir_says_so(st
 
 @pytest.mark.parametrize(("ids", "years"), [("A", range(2000, 2016)), ("ABC", range(2011, 2016))])
 @pytest.mark.parametrize("command", ["trend", "warnings"])
+@pytest.mark.sampled(2)
 def test_too_little_data_is_refused(db, command, ids, years):
     deliver(db, counts_text(ids, years))
     db.release("r", as_of=2015)

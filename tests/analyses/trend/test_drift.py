@@ -125,6 +125,7 @@ def test_more_visits_are_not_taken_for_more_males():
     assert change(visits * NAN) > 1.2
 
 
+@pytest.mark.slow
 def test_leks_add_up_to_their_group_and_foretell_their_counts_on_any_cores(monkeypatch):
     rng = np.random.default_rng(1)
     panel = history(rng, 360, 12)[0]

@@ -24,6 +24,7 @@ def member(content, name):
         return read(file)
 
 
+@pytest.mark.slow
 def test_the_page_gives_what_its_command_line_gives(site):
     client = site.client("exact analyst")
     fields = {"dataset": "rtrim", "fill_zeros": "yes", "max_visits": "3"}

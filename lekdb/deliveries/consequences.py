@@ -105,7 +105,9 @@ def weighed(found: pd.DataFrame, standard: Standard, rules: StatusRules, as_of: 
     cases = cases[["kind", "state", "source_id", "year", *_ORIGIN]].rename_axis("case").reset_index()
     sites = standard.sites.set_index(squeeze(site_keys(standard.sites)))["group"]
     sites = sites[~sites.index.duplicated()]
-    records = standard.records.assign(group=squeeze(site_keys(standard.records)).map(sites)).dropna(subset="year")
+    codes, keys = pd.factorize(site_keys(standard.records))
+    records = standard.records[[*_ORIGIN, "delivery", "year", "males", "left_out", "failed_rule"]]
+    records = records.assign(group=squeeze(keys.to_series()).map(sites).to_numpy()[codes]).dropna(subset="year")
     counts = records[records["left_out"].isna() | records["left_out"].isin([LeftOut.NOT_A_LEK, LeftOut.UNLOCATED])]
     years = counts.assign(
         passed=counts["males"].where(counts["failed_rule"].isna()), active=counts["males"] >= rules.active_males

@@ -1,6 +1,7 @@
 """Distances between points given in degrees."""
 
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike, NDArray
 from pyproj import Geod
 
@@ -21,15 +22,14 @@ def close_pairs(
     longitude: ArrayLike, latitude: ArrayLike, limit_m: float, earth: str = "ellipsoid"
 ) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
     """Positions i < j of all pairs at most `limit_m` apart, and their distances. NaN points pair with none."""
-    from scipy.spatial import KDTree
-
     longitude, latitude = np.asarray(longitude, float), np.asarray(latitude, float)
     located = np.flatnonzero(np.isfinite(longitude) & np.isfinite(latitude))
     lon, lat = np.radians(longitude[located]), np.radians(latitude[located])
-    on_sphere = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    # Sphere and ellipsoid differ by under 0.6%, so a 1% margin misses no pair.
-    pairs = KDTree(on_sphere * EARTH_RADIUS_M).query_pairs(limit_m * 1.01 + 1, output_type="ndarray")
-    first, second = located[pairs[:, 0]], located[pairs[:, 1]]
+    # Seen from above the pole, no two points look further apart than they are. Sphere and ellipsoid differ by under
+    # 0.6%, so a 1% margin misses no pair.
+    points = shapely.points(*(EARTH_RADIUS_M * np.cos(lat) * np.array([np.cos(lon), np.sin(lon)])))
+    pairs = shapely.STRtree(points).query(points, "dwithin", limit_m * 1.01 + 1)
+    first, second = located[pairs[:, pairs[0] < pairs[1]]]
     metres = distance_m(longitude[first], latitude[first], longitude[second], latitude[second], earth)
     # To the millimetre: rounding in stored coordinates must not decide a pair that lies on the limit.
     metres = metres.round(3)

@@ -113,8 +113,8 @@ def balance(ledger: Ledger, release: Release) -> Balance:
     lost = losses(table(ledger, release, "records", _RECORDS), table(ledger, release, "sites"), now[0], release.rules)
 
     def of_state(state: str) -> Effects:
-        own = pd.concat([leks.loc[leks["state"] == state, "lek_id"] for _, leks in (then, now)])
-        return effects(*(frame[frame["lek_id"].isin(own)] for frame in (*then, *now)))
+        own = pd.Index(pd.concat([leks.loc[leks["state"] == state, "lek_id"] for _, leks in (then, now)]).unique())
+        return effects(*(frame[own.get_indexer(frame["lek_id"]) >= 0] for frame in (*then, *now)))
 
     changes = [of_state(state) for state in lost["state"]]
     lines = [

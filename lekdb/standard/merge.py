@@ -5,8 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from lekdb.geo.distance import close_pairs, distance_m
 from lekdb.model.rules import MergeRules
@@ -33,10 +31,7 @@ def merge_sites(
     declared = np.array(together, dtype=np.intp).reshape(-1, 2)
     links = np.vstack([declared, np.column_stack([first[order], second[order]])])
 
-    size = len(longitude)
-    graph = coo_array((np.ones(len(links), bool), (links[:, 0], links[:, 1])), shape=(size, size))
-    groups = connected_components(graph, directed=False)[1] if size else np.zeros(0, np.intp)
-
+    groups = _first_linked(len(longitude), links)
     contested = [groups[a] for a, b in apart if groups[a] == groups[b]]
     redo = np.isin(groups, contested) if rules.transitive else np.bincount(groups)[groups] > 1
     members = {site: {site} for site in np.flatnonzero(redo).tolist()}
@@ -51,9 +46,18 @@ def merge_sites(
         one |= other
         members.update(dict.fromkeys(other, one))
 
-    leaders = np.unique(groups, return_index=True)[1][groups]
-    leaders[list(members)] = [min(group) for group in members.values()]
-    return leaders
+    groups[list(members)] = [min(group) for group in members.values()]
+    return groups
+
+
+def _first_linked(size: int, links: NDArray[np.intp]) -> NDArray[np.intp]:
+    """For each site, the first that a chain of links reaches. Importing SciPy for it would slow every release."""
+    first = np.arange(size)
+    while ((ends := first[links])[:, 0] != ends[:, 1]).any():
+        np.minimum.at(first, ends.max(axis=1), ends.min(axis=1))
+        while (first[first] != first).any():
+            first = first[first]
+    return first
 
 
 def spans_m(sites: pd.DataFrame, by: str) -> pd.Series:

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyproj import Geod
+from scipy.sparse.csgraph import connected_components
 
 from lekdb.geo.zones import time_zones
 from lekdb.model.frames import RECORD_TYPES, SITE_TYPES, typed
@@ -45,6 +46,19 @@ def run(counts, places=None, as_of=2020, rules=None, satellites=None, **more):
 def merged(metres, apart=(), together=(), **rules):
     longitude, latitude = np.array([east(m) for m in metres]).T
     return merge_sites(longitude, latitude, MergeRules(**rules), together, apart).tolist()
+
+
+@pytest.mark.parametrize("centre", [(-108, 43), (180, 0), (20, -89.9)])
+def test_groups_are_those_of_all_distances_and_scipy(centre):
+    rng, earth = np.random.default_rng(0), Geod(ellps="WGS84")
+    longitude, latitude, _ = earth.fwd(
+        *np.full((400, 2), centre).T, rng.uniform(0, 360, 400), 5500 * rng.random(400) ** 0.5
+    )
+    metres = earth.inv(*np.broadcast_arrays(longitude, latitude, longitude[:, None], latitude[:, None]))[2]
+    labels = connected_components(metres <= 500)[1]
+    assert 20 < labels.max() < 200
+    wanted = np.unique(labels, return_index=True)[1][labels]
+    assert merge_sites(longitude, latitude, MergeRules()).tolist() == wanted.tolist()
 
 
 def test_five_hundred_metres_is_included():

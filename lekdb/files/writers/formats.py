@@ -21,21 +21,17 @@ _EXCEL_ROWS = 1_048_575
 _CSV_ROWS_AT_ONCE = 200_000
 
 
-def _csv_cells(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    text = pc.fill_null(column.cast(pa.string()), "")
-    if column.type != pa.string():
-        return text
-    # A spreadsheet would run such text as a formula. A plain negative number is harmless.
-    formula = pc.and_not(pc.match_substring_regex(text, r"^[=+\-@\t\r]"), pc.match_substring_regex(text, r"^-[0-9.]+$"))
-    if pc.any(formula).as_py():
-        text = pc.if_else(formula, pc.binary_join_element_wise("'", text, ""), text)
-    # Semicolons and tabs are quoted too, for spreadsheets that split on them.
-    special = pc.match_substring_regex(text, r'[",;\t\r\n]')
-    if pc.any(special).as_py():
-        text = pc.if_else(
-            special, pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', ""), text
-        )
-    return text
+def _csv_cells(column: pa.ChunkedArray) -> pa.Array:
+    coded = column.combine_chunks().dictionary_encode(null_encoding="encode")
+    text = pc.fill_null(coded.dictionary.cast(pa.string()), "")
+    if column.type == pa.string():
+        # A spreadsheet would run such text as a formula. A plain negative number is harmless.
+        starts, negative = (pc.match_substring_regex(text, pattern) for pattern in (r"^[=+\-@\t\r]", r"^-[0-9.]+$"))
+        text = pc.if_else(pc.and_not(starts, negative), pc.binary_join_element_wise("'", text, ""), text)
+        # Semicolons and tabs are quoted too, for spreadsheets that split on them.
+        quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
+        text = pc.if_else(pc.match_substring_regex(text, r'[",;\t\r\n]'), quoted, text)
+    return text.take(coded.indices)
 
 
 def write_csv(frame: pd.DataFrame, path: Path, about: About | None = None) -> None:
@@ -45,7 +41,7 @@ def write_csv(frame: pd.DataFrame, path: Path, about: About | None = None) -> No
         for start in range(0, len(frame), _CSV_ROWS_AT_ONCE):
             table = as_arrow(frame.iloc[start : start + _CSV_ROWS_AT_ONCE])
             lines = pc.binary_join_element_wise(*map(_csv_cells, table.columns), ",")
-            file.write("\n".join(lines.to_pylist()) + "\n")
+            file.write("\n".join(lines.to_numpy(zero_copy_only=False)) + "\n")
 
 
 def _write_parquet(frame: pd.DataFrame, path: Path, about: About) -> None:

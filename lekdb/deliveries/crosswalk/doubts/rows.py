@@ -228,7 +228,7 @@ def _parts_of_visit(column: Column) -> Doubt | None:
     is_named &= not any(some.occur_in(header) for some in (words.OBSERVER, words.WEATHER, words.REMARK))
     if not values or (words.is_incidental(header) and not is_named) or (len(values) > _MOST_KINDS and not is_named):
         return None
-    visit = column.rows.groupby(["table", *VISIT], dropna=False).ngroup()
+    visit = column.rows.groupby(["table", *VISIT], dropna=False, sort=False).ngroup()
     shares = column.rows["value"].groupby(visit).transform("nunique") > 1
     sharing = shares.groupby(column.rows["value"]).agg(["mean", "sum"])
     telling = sharing.index[(sharing["mean"] >= 0.8) & (sharing["sum"] >= (1 if is_named else 3))]
@@ -259,24 +259,25 @@ def _parts_of_visit(column: Column) -> Doubt | None:
 
 def _higher_kind(column: Column) -> Doubt | None:
     """A value whose counts lie well above all that their sites have otherwise, whatever the column is called."""
-    rows = column.rows
     if not column.values or len(column.values) > _MOST_OPTIONS or words.is_incidental(column.header):
         return None
+    # Numbers for the ids make each of the many groupings several times quicker.
+    rows = column.rows[["year", "males"]].astype(float).assign(source_id=pd.factorize(column.rows["source_id"])[0])
     for value in column.values:
-        own = rows["value"] == value
-        usual = rows[~own].groupby(_SITE_YEAR)["males"].max().astype(float).groupby("source_id").median()
-        ratio = (rows["males"].astype(float) / rows["source_id"].map(usual[usual >= 3]).astype(float)).dropna()
+        own = column.rows["value"] == value
+        usual = rows[~own].groupby(_SITE_YEAR)["males"].max().groupby("source_id").median()
+        ratio = (rows["males"] / rows["source_id"].map(usual[usual >= 3])).dropna()
         high, among = ratio > 1.4, own[ratio.index]
         stands_apart = 4 <= among.sum() <= len(ratio) / 2 and high[among].mean() >= 0.85 and high[~among].mean() < 0.2
         stands_apart = stands_apart and high.mean() ** high[among].sum() < _BY_CHANCE
         # Or it gives the year's peak nearly wherever it comes, and by a clear margin.
-        sides = [rows[side].groupby(_SITE_YEAR)["males"].max().astype(float) for side in (own, ~own)]
+        sides = [rows[side].groupby(_SITE_YEAR)["males"].max() for side in (own, ~own)]
         margins = (sides[0] / sides[1]).dropna()
         wins = len(margins) >= 14 and (margins > 1).mean() >= 0.95 and margins.median() > 1.25 and own.mean() <= 0.5
         if (stands_apart or (wins and (sides[1] > 0).mean() > 0.5)) and rows.loc[own, "source_id"].nunique() > 1:
             seen = f"has {value!r} beside {own.sum():,} counts that lie far above their sites' others."
             options = column.keep_each() if column.values[1:] else [column.drop("leave-out", [value])]
-            return column.doubt("kinds_of_rows", seen, rows[own], options, "Use every row.")
+            return column.doubt("kinds_of_rows", seen, column.rows[own], options, "Use every row.")
     return None
 
 

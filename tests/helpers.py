@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from lekdb.cli import main
-from lekdb.deliveries.checks.suites import load_library
+from lekdb.deliveries.checks.library import load_library
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"

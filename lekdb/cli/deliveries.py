@@ -23,7 +23,7 @@ from lekdb.cli.options import (
     wants_json,
 )
 from lekdb.cli.output import findings_in_words, show, table, totals
-from lekdb.deliveries.checks.beside import loading_beside
+from lekdb.deliveries.checks.library import loading_beside
 from lekdb.model.errors import UsageError
 
 if TYPE_CHECKING:

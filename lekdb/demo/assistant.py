@@ -46,7 +46,7 @@ def _work() -> None:
     from lekdb.analyses.trend.method.models import compile_default
     from lekdb.analyses.trend.method.sampler import compile_sampler
     from lekdb.database import Database
-    from lekdb.deliveries.checks.suites import load_library
+    from lekdb.deliveries.checks.library import load_library
 
     # The first compilation is slow, and this fills numba's cache for the demo's own fits.
     compile_sampler()

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from lekdb.deliveries.checks import beside
+from lekdb.deliveries.checks import library
 from lekdb.deliveries.checks.suites import _SUITE_COLUMNS, run_suites
 from tests.helpers import SITES, counts_text, write
 
@@ -76,6 +76,6 @@ def test_the_command_leaves_the_library_to_a_second_process():
 
 def test_the_work_is_done_here_if_that_process_dies(monkeypatch):
     monkeypatch.delitem(sys.modules, "great_expectations", raising=False)
-    with beside.loading_beside():
-        beside._waiting.get().kill()
-        assert beside.where_loaded(sum, [1, 2]) == 3
+    with library.loading_beside():
+        library._waiting.get().kill()
+        assert library.where_loaded(sum, [1, 2]) == 3

@@ -6,6 +6,6 @@ import lekdb.deliveries.intake
 import lekdb.releases.cut
 import lekdb.store.mongo  # noqa: F401
 import tests.faults.workers  # noqa: F401
-from lekdb.deliveries.checks.suites import load_library
+from lekdb.deliveries.checks.library import load_library
 
 load_library()

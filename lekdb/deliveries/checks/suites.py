@@ -6,16 +6,14 @@ import threading
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from lekdb.deliveries.checks.beside import where_loaded
 from lekdb.deliveries.checks.expectations import adapted, clock_hours, in_form
+from lekdb.deliveries.checks.library import load_library, where_loaded
 from lekdb.files.settings import PathLike, read_settings
-from lekdb.model.collector import without_cycle_collector
 from lekdb.model.errors import UsageError
 from lekdb.model.frames import findings, gathered
 from lekdb.model.kinds import Kind
@@ -39,25 +37,6 @@ _RESULT_FORMAT = {
 }
 # Great Expectations keeps one context for the whole process.
 _ONE_AT_A_TIME = threading.Lock()
-
-
-@cache
-def _batch_definition() -> Any:
-    os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    with without_cycle_collector(), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        import great_expectations as gx
-        from great_expectations.data_context.types.base import ProgressBarsConfig
-
-    context = gx.get_context(mode="ephemeral")
-    context.variables.progress_bars = ProgressBarsConfig(globally=False)
-    asset = context.data_sources.add_pandas("delivery").add_dataframe_asset("frame")
-    return asset.add_batch_definition_whole_dataframe("whole")
-
-
-def load_library() -> None:
-    """Pay for the slow import now, and not in the first delivery."""
-    _batch_definition()
 
 
 def suite_files(folder: PathLike | None = None) -> dict[str, Path]:
@@ -87,7 +66,7 @@ def _run_both(frames: dict[str, pd.DataFrame], files: dict[str, Path]) -> pd.Dat
 
 
 def _run(name: str, path: Path, frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    definition, columns = _batch_definition(), _SUITE_COLUMNS[name]
+    definition, columns = load_library(), _SUITE_COLUMNS[name]
     from great_expectations import ExpectationSuite
     from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 

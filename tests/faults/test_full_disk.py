@@ -20,7 +20,8 @@ pytestmark = pytest.mark.slow
 def disk(tmp_path):
     folder = tmp_path / "disk"
     folder.mkdir()
-    command = ["mount", "-t", "tmpfs", "-o", "size=64m", "tmpfs", folder]
+    # MongoDB builds no index with under 500 MB free.
+    command = ["mount", "-t", "tmpfs", "-o", "size=600m", "tmpfs", folder]
     if not shutil.which("mount") or subprocess.run(command, capture_output=True).returncode:
         pytest.skip("a small file system cannot be mounted here")
     yield folder

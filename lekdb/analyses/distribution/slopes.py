@@ -19,7 +19,7 @@ from lekdb.report.page import counted
 _TYPES = {"level": "str", "subpopulation": "str", "isopleth": "int64", "measure": "str"}
 _TYPES |= dict.fromkeys(("slope", "lower", "upper", "p_increase", "p_decrease"), "float64")
 _TYPES |= dict.fromkeys(("net_ha", "net_ha_lower", "net_ha_upper", "rhat", "ess"), "float64") | {"converged": "bool"}
-_MOST_DIVERGENT = 0.005
+_MOST_DIVERGENT, _LONGER = 0.005, 4
 
 
 def trend_table(areas: pd.DataFrame, settings: Settings, seed: int, notes: Notes, progress: Progress) -> pd.DataFrame:
@@ -32,12 +32,11 @@ def trend_table(areas: pd.DataFrame, settings: Settings, seed: int, notes: Notes
         for measure, column in (("area", "area_ha"), ("share", "volume_share")):
             # A year whose isopleth is all masked out has no shares.
             series = rows.pivot(index="subpopulation", columns="year", values=column).dropna(axis=1)
-            what, years = f"{measure} of the {percent}% isopleth", series.columns.to_numpy(float)
-            fit = trends.area_trend if measure == "area" else trends.share_trend
-            slopes = fit(series.to_numpy(), years, settings, seed) if len(years) >= trends.FEWEST_YEARS else None
-            if slopes is None:
+            what = f"{measure} of the {percent}% isopleth"
+            if (fitted := _fitted(series, measure == "area", settings, seed)) is None:
                 notes.cautions.append(f"The {what} does not vary from year to year, so it has no trend.")
                 continue
+            slopes, found = fitted
             if constant := series.index[~slopes.fitted].tolist():
                 notes.cautions.append(f"The {what} never varies, and has no trend, in {some(constant)}.")
             if slopes.fitted.sum() < trends.FEWEST_SUBPOPULATIONS:
@@ -45,13 +44,12 @@ def trend_table(areas: pd.DataFrame, settings: Settings, seed: int, notes: Notes
                     f"With only {counted(slopes.fitted.sum(), 'subpopulation')} fitted, the regional slope rests "
                     "largely on its prior. Read the subpopulations' own."
                 )
-            found = _rows(slopes, series[slopes.fitted], measure == "area").assign(isopleth=percent, measure=measure)
             if not found["converged"].all():
                 notes.cautions.append(
                     f"NOT CONVERGED: {counted((~found['converged']).sum(), 'trend')} in the {what} (R-hat up to "
                     f"{found['rhat'].max():.3f}, {slopes.divergent:,} divergent draws). Raise --draws."
                 )
-            parts.append(typed(found, _TYPES))
+            parts.append(typed(found.assign(isopleth=percent, measure=measure), _TYPES))
     return pd.concat(parts, ignore_index=True)
 
 
@@ -72,6 +70,22 @@ def _possible(years: int, notes: Notes) -> bool:
         notes.cautions.append(f"No trends were fitted. {missing}")
         return False
     return True
+
+
+def _fitted(
+    series: pd.DataFrame, is_area: bool, settings: Settings, seed: int
+) -> tuple[trends.Slopes, pd.DataFrame] | None:
+    """Among dozens of slopes one often just misses the mark, so such a fit is made again with longer chains."""
+    fit, years = trends.area_trend if is_area else trends.share_trend, series.columns.to_numpy(float)
+    for draws in (settings.draws, _LONGER * settings.draws):
+        tried = settings.model_copy(update={"draws": draws})
+        if len(years) < trends.FEWEST_YEARS or (slopes := fit(series.to_numpy(), years, tried, seed)) is None:
+            return None
+        found = _rows(slopes, series[slopes.fitted], is_area)
+        if found["converged"].all():
+            break
+    assert slopes is not None
+    return slopes, found
 
 
 def _rows(slopes: trends.Slopes, series: pd.DataFrame, is_area: bool) -> pd.DataFrame:

@@ -63,6 +63,15 @@ def test_published_net_areas(case):
     assert hectares.sum() == pytest.approx(float(case.published), abs=case.abs_tol)
 
 
+@pytest.mark.slow
+def test_chains_too_short_to_converge_are_run_longer():
+    areas = 2e5 + np.random.default_rng(0).normal(0, 1e4, (30, 12)).cumsum(axis=1)
+    rows = pd.DataFrame(areas, columns=range(2000, 2012)).rename_axis(index="subpopulation", columns="year").stack()
+    rows = rows.rename("area_ha").reset_index().assign(isopleth=99, volume_share=1)
+    found = trend_table(rows.astype({"subpopulation": "str"}), Settings(draws=200), 1, Notes(), silent)
+    assert found["converged"].all()
+
+
 def test_both_cases_of_net_area_are_there():
     assert len(NET_AREAS) == 2
 

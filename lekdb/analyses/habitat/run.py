@@ -138,10 +138,10 @@ def _headlines(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any], s
     pull = leading.groupby("covariate")["influence"].sum().sort_values(key=abs, ascending=False).head(4)
     is_near = leading.groupby("covariate")["decay_m"].count() > 0
     liked, shunned = (
-        " and ".join(f"nearness to {name}" if is_near[name] else name for name in pull.index[side * pull > 0])
+        ", ".join(f"nearness to {name}" if is_near[name] else name for name in pull.index[side * pull > 0])
         for side in (1, -1)
     )
-    what = ", and ".join([f"select {liked}"] * bool(liked) + [f"avoid {shunned}"] * bool(shunned))
+    what = ", but ".join([f"select {liked}"] * bool(liked) + [f"avoid {shunned}"] * bool(shunned))
     lines = [f"The birds {what or 'select by the terrain'}; {summary['selected_ha']:,.0f} ha are habitat."]
     for row in as_dicts(tables["models"]):
         terms = tables["coefficients"]

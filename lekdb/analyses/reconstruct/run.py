@@ -178,7 +178,7 @@ def _headlines(release: Release, ruled: Ruled, tables: Mapping[str, pd.DataFrame
     told, other = _in_words(tables, ""), _in_words(tables, "_without_rule")
     for name in told.keys() & other.keys():
         told[name] += f" Without the rule that drops most counts: {other[name]}"
-    lines = [f"{name}: {words}" for name, words in told.items()]
+    lines = [words if len(told) == 1 and name == "all" else f"{name}: {words}" for name, words in told.items()]
     if "persistence" in tables and len(lines) > 1:
         # The unit most at risk leads.
         worst = (

@@ -4,6 +4,7 @@ import base64
 import binascii
 import os
 import secrets
+import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -31,7 +32,7 @@ from lekdb.web.access import TEAM, Missing, Refused, Viewer
 from lekdb.web.excerpt import excerpt
 from lekdb.web.fields import OptionField, fields_of
 from lekdb.web.messages import in_form_words
-from lekdb.web.service import Desk
+from lekdb.web.service import Desk, Download
 from lekdb.web.uploads import MOST_FILES, named
 
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".sbn", ".sbx", ".qix", ".xml", ".tfw", ".msk", ".ovr")
@@ -61,6 +62,16 @@ def offered(viewer: Viewer) -> list[dict[str, Any]]:
         {"name": name, "summary": analysis.purpose, "allowed": bool(viewer.coordinates) or not analysis.on_positions}
         for name, analysis in ANALYSES.items()
     ]
+
+
+def blank_tables(name: str) -> Download:
+    starter = declaration(name).starter
+    if starter is None or starter.name != "templates":
+        raise Missing("set of blank tables")
+    with TemporaryDirectory() as scratch:
+        starter.write(Path(scratch, "tables"))
+        archive = Path(shutil.make_archive(f"{scratch}/{name}_tables", "zip", Path(scratch, "tables")))
+        return Download(archive.name, archive.read_bytes())
 
 
 def _sent_file(option: str, given: Any) -> SourceFile:

@@ -13,7 +13,7 @@ INSIDERS, SENDERS, TEAM, ADMIN = ROLES - {"analyst"}, {"admin", "steward"}, {"ad
 # Routes that a page and the API both have are marked *, and those of the API alone +.
 RULES = [
     (ROLES, "*GET /analyses, *GET /analyses/{analysis}, *POST /analyses/{analysis}, *POST /jobs/{job}/cancel"),
-    (ROLES, "GET /comparison, +POST /comparison"),
+    (ROLES, "GET /comparison, +POST /comparison, GET /analyses/{analysis}/tables.zip"),
     (INSIDERS, "*GET /deliveries/{delivery}/findings, *GET /deliveries/{delivery}/row, GET /corrections/new"),
     (INSIDERS, "+GET /proposals, *POST /proposals, *POST /proposals/{proposal}/decline"),
     (TEAM, "*POST /proposals/{proposal}/approve"),
@@ -90,7 +90,7 @@ def names(site):
         "correction": "C1",
         "state": "WY",
         "layer": "leks",
-        "analysis": "trend",
+        "analysis": "nmixture",
     }
 
 

@@ -2,8 +2,10 @@
 
 import base64
 import html
+import io
 import json
 import re
+import zipfile
 from dataclasses import replace
 
 import pandas as pd
@@ -249,3 +251,12 @@ def test_publishing_keeps_a_result_made_on_the_trial_and_says_what_could_not_run
     assert [step["result"] for step in client.get(API + job).json()["result"]["steps"]] == ["cluster-1", None, None]
     page = html.unescape(client.get(job).text)
     assert (page.count("Too little data"), "Widen “State”, “Years” or “Groups”" in page) == (2, True)
+
+
+def test_a_form_gives_the_blank_tables_that_its_analysis_reads(site):
+    client = site.client("analyst")
+    link = re.search(r'href="([^"]+)">Download blank tables', client.get("/analyses/rates").text)[1]
+    with zipfile.ZipFile(io.BytesIO(client.get(link).content)) as archive:
+        assert archive.read("nests.csv") == b"id,found,last_alive,last_check,fate\n"
+    assert "blank tables" not in client.get("/analyses/trend").text
+    assert client.get("/analyses/trend/tables.zip").status_code == 404

@@ -12,7 +12,7 @@ from lekdb.web.access import TEAM
 from lekdb.web.fields import OptionField, fields_of
 from lekdb.web.messages import in_form_words
 from lekdb.web.pages.findings import form_address
-from lekdb.web.responses import attempt, go, page, report_or_attachment, url
+from lekdb.web.responses import attachment, attempt, go, page, report_or_attachment, url
 from lekdb.web.visits import Form, UserPage
 
 router = APIRouter()
@@ -39,6 +39,11 @@ def analysis_form(visit: UserPage, analysis: str) -> Response:
         may_share=viewer.role in TEAM,
         limit_mb=visit.service.max_upload_mb,
     )
+
+
+@router.get("/analyses/{analysis}/tables.zip")
+def blank_tables(visit: UserPage, analysis: str) -> Response:
+    return attachment(runs.blank_tables(analysis))
 
 
 def _typed(form: Form, field: OptionField) -> Any:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from lekdb.model.kinds import KINDS, Kind
 from lekdb.model.vocabulary import SEVERITIES
@@ -113,9 +115,21 @@ def squeeze(ids: pd.Series) -> pd.Series:
     return pd.Series(distinct.str.replace(r"\s+", " ", regex=True).take(codes), ids.index, name=ids.name)
 
 
+def is_in(ids: pd.Series, others: pd.Series) -> np.ndarray:
+    """`isin` for long columns of text, where pandas converts `others` one by one."""
+    own, wanted = (pa.array(texts, pa.large_string()) for texts in (ids, others))
+    return np.asarray(pc.is_in(own, wanted))
+
+
 def site_keys(frame: pd.DataFrame) -> pd.Series:
     """`STATE:id`, which names a site among all states."""
     return frame["state"] + ":" + frame["source_id"]
+
+
+def site_numbers(rows: pd.DataFrame, sites: pd.DataFrame) -> np.ndarray:
+    """The position in `sites` of each row's site, or -1."""
+    codes, keys = pd.factorize(site_keys(rows), use_na_sentinel=False)
+    return pd.Index(site_keys(sites)).get_indexer(keys)[codes]
 
 
 def findings(

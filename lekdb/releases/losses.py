@@ -8,7 +8,7 @@ import pandas as pd
 from lekdb.deliveries.consequences import effects
 from lekdb.deliveries.verdict import effects_in_words
 from lekdb.model.documents import Effects, Release
-from lekdb.model.frames import as_dicts, findings, flags, gathered, site_keys
+from lekdb.model.frames import as_dicts, findings, flags, gathered, is_in, site_numbers
 from lekdb.model.rules import RuleSet
 from lekdb.model.vocabulary import LeftOut
 from lekdb.releases.datasets import YEARLY, Dataset, table
@@ -34,8 +34,8 @@ def losses(records: pd.DataFrame, sites: pd.DataFrame, lek_years: pd.DataFrame, 
 
     A lek-year is lost at the last step that any of its counts reached. A site that is no lek counts as one here.
     """
-    counts = records[records["left_out"].isna() | records["left_out"].isin([LeftOut.UNLOCATED, LeftOut.NOT_A_LEK])]
-    counts = counts[_RECORDS].merge(lek_years[["lek_id", "year", "trend"]], how="left")
+    is_count = records["left_out"].isna() | records["left_out"].isin([LeftOut.UNLOCATED, LeftOut.NOT_A_LEK])
+    counts = records.loc[is_count, _RECORDS].merge(lek_years[["lek_id", "year", "trend"]], how="left")
     step = np.select(
         [
             counts["left_out"] == LeftOut.UNLOCATED,
@@ -47,7 +47,7 @@ def losses(records: pd.DataFrame, sites: pd.DataFrame, lek_years: pd.DataFrame, 
         [0, 1, counts["failed_rule"].fillna(0).to_numpy(int) + 1, 6, 7],
         len(LOST_TO),
     )
-    group = sites["group"].to_numpy()[pd.Index(site_keys(sites)).get_indexer(site_keys(counts))]
+    group = sites["group"].to_numpy()[site_numbers(counts, sites)]
     reached = counts.assign(step=step, group=group).groupby(["state", "group", "year"])["step"].max()
     lost = reached.groupby("state").value_counts().unstack(fill_value=0)
     lost = lost.reindex(columns=range(len(LOST_TO) + 1), fill_value=0).set_axis([*LOST_TO, "kept"], axis="columns")
@@ -113,8 +113,8 @@ def balance(ledger: Ledger, release: Release) -> Balance:
     lost = losses(table(ledger, release, "records", _RECORDS), table(ledger, release, "sites"), now[0], release.rules)
 
     def of_state(state: str) -> Effects:
-        own = pd.Index(pd.concat([leks.loc[leks["state"] == state, "lek_id"] for _, leks in (then, now)]).unique())
-        return effects(*(frame[own.get_indexer(frame["lek_id"]) >= 0] for frame in (*then, *now)))
+        own = pd.concat([leks.loc[leks["state"] == state, "lek_id"] for _, leks in (then, now)])
+        return effects(*(frame[is_in(frame["lek_id"], own)] for frame in (*then, *now)))
 
     changes = [of_state(state) for state in lost["state"]]
     lines = [

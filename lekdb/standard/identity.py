@@ -7,7 +7,7 @@ had, whether it was the `main` site, the number of the release that first `issue
 import pandas as pd
 
 from lekdb.geo.distance import close_pairs
-from lekdb.model.frames import squeeze, typed
+from lekdb.model.frames import is_in, squeeze, typed
 
 REGISTER_TYPES = {
     "key": "str",
@@ -72,13 +72,13 @@ def assign_ids(
     ids = _pair_off(claims)
 
     mains = members[members["main"]]
-    still_here = register.loc[register["key"].isin(pd.concat([squeeze(counted), members["key"]])), "lek_id"]
-    vanished = register[~register["lek_id"].isin(still_here)]
+    still_here = register.loc[is_in(register["key"], pd.concat([squeeze(counted), members["key"]])), "lek_id"]
+    vanished = register[~is_in(register["lek_id"], still_here)]
     inherited = _by_position(members[~members["lek"].isin(list(ids))], vanished, limit_m)
     ids |= inherited
 
     # An id that ever stood for other sites is not given again.
-    elsewhere = register.loc[~register["key"].isin(members["key"]), "lek_id"]
+    elsewhere = register.loc[~is_in(register["key"], members["key"]), "lek_id"]
     taken = {*ids.values(), *elsewhere}
     for lek, own_id in zip(mains["lek"].tolist(), mains["own_id"].tolist(), strict=True):
         if lek not in ids:
@@ -90,12 +90,12 @@ def assign_ids(
             taken.add(lek_id)
 
     leks = pd.DataFrame({"lek_id": pd.Series(ids, dtype="str")}).sort_index()
-    retired = claims[~claims["lek_id"].isin(leks["lek_id"])].drop_duplicates(["lek", "lek_id"])
+    retired = claims[~is_in(claims["lek_id"], leks["lek_id"])].drop_duplicates(["lek", "lek_id"])
     leks["former_ids"] = retired.groupby("lek")["lek_id"].agg("; ".join).reindex(leks.index).astype("str")
     leks["by_position"] = leks.index.isin(list(inherited))
 
     entries = members.assign(lek_id=members["lek"].map(leks["lek_id"]))
     issued = entries["lek_id"].map(register.groupby("lek_id")["issued"].min())
     entries["issued"] = issued.fillna(register["issued"].max() + 1 if len(register) else 1)
-    absent = register[~register["key"].isin(members["key"]) & ~register["lek_id"].isin(list(inherited.values()))]
+    absent = register[~is_in(register["key"], members["key"]) & ~register["lek_id"].isin(list(inherited.values()))]
     return leks, pd.concat([typed(entries, REGISTER_TYPES), absent], ignore_index=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lekdb.geo.zones import time_zones
-from lekdb.model.frames import findings, gathered, site_keys, squeeze
+from lekdb.model.frames import findings, gathered, site_keys, site_numbers, squeeze
 from lekdb.model.rules import RuleSet
 from lekdb.model.vocabulary import LeftOut
 from lekdb.standard.identity import EMPTY_REGISTER, assign_ids
@@ -59,7 +59,7 @@ def standardize(
     sites["usable"] = sites["longitude"].notna() | rules.merge.keep_unlocated
     sites["group"] = _groups(sites, rules, together, apart)
 
-    site = pd.Index(sites["key"]).get_indexer(site_keys(records))
+    site = site_numbers(records, sites)
     if (site < 0).any():
         raise ValueError("every record's site must be listed in `sites`")
     of_site = sites[["group", "usable", "longitude", "latitude", "time_zone"]].iloc[site].reset_index(drop=True)

@@ -56,16 +56,19 @@ def _is_found(fault: Planted, found: pd.DataFrame) -> bool:
     return bool((cases["source_id"] == fault.source_id).any() if fault.source_id else fault.row is None and len(cases))
 
 
-def _ingest(database: Database, store: Path, sent: list[SyntheticDelivery], helping: Assistant) -> list[str]:
+def _ingest(database: Database, store: Path, sent: list[SyntheticDelivery], helping: Assistant | None) -> list[str]:
     def ingest(one: SyntheticDelivery) -> str:
         return database.ingest(one.state, one.files, crs=one.crs, by=STEWARD).delivery.id
 
-    # The last state waits for the others, since it lists a lek of its neighbour's.
-    theirs = [(one.state, list(map(str, one.files)), one.crs) for one in sent[1:-1:2]]
-    with helping.delivering(store, theirs):
-        for one in sent[:-1:2]:
-            ingest(one)
-    done = database.deliveries().query("status == 'pending'").set_index("state")["id"].to_dict()
+    done = {}
+    if helping:
+        theirs = sent[1::3]
+        helping.deliver(store, [(one.state, list(map(str, one.files)), one.crs) for one in theirs])
+        for one in sent:
+            if one not in theirs:
+                ingest(one)
+        helping.finish()
+        done = database.deliveries().query("status == 'pending'").set_index("state")["id"].to_dict()
     return [done.get(one.state) or ingest(one) for one in sent]
 
 
@@ -84,7 +87,8 @@ def run_demo(
         for cycle, (year, release) in enumerate(zip(years, releases, strict=True)):
             progress(f"The states deliver their {year} files", 0.1 + 0.4 * cycle)
             deliveries = write_deliveries(world, folder / "deliveries", year=year, faults=True)
-            ids = _ingest(database, folder / "demo.sqlite", deliveries, helping)
+            # By the second year the assistant has compiled the sampler, and can take some of the states.
+            ids = _ingest(database, folder / "demo.sqlite", deliveries, helping if cycle else None)
             for sent, name in zip(deliveries, ids, strict=True):
                 database.accept(name, by=_REVIEWER, reason="Demo: accepted with its planted faults.")
                 found = database.findings(name)

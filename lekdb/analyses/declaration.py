@@ -70,6 +70,10 @@ class Declaration:
         return self.package.rpartition(".")[2]
 
     @property
+    def blank_tables(self) -> Starter | None:
+        return self.starter if self.starter and self.starter.name == "templates" else None
+
+    @property
     def purpose(self) -> str:
         return self.summary.partition("\n")[0]
 

@@ -10,7 +10,7 @@ import pandas as pd
 from lekdb.deliveries.derivation import derive, extra_methods
 from lekdb.deliveries.holdings import Holdings, combined, load
 from lekdb.model.documents import Correction, Delivery, Effects
-from lekdb.model.frames import flags, site_keys, squeeze
+from lekdb.model.frames import flags, site_keys, site_numbers, squeeze
 from lekdb.model.rules import RuleSet, StatusRules
 from lekdb.model.vocabulary import LeftOut, Method
 from lekdb.standard.identity import EMPTY_REGISTER
@@ -103,11 +103,12 @@ def weighed(found: pd.DataFrame, standard: Standard, rules: StatusRules, as_of: 
     if cases.empty:
         return found
     cases = cases[["kind", "state", "source_id", "year", *_ORIGIN]].rename_axis("case").reset_index()
-    sites = standard.sites.set_index(squeeze(site_keys(standard.sites)))["group"]
+    keys = squeeze(site_keys(standard.sites))
+    sites = standard.sites.set_index(keys)["group"]
     sites = sites[~sites.index.duplicated()]
-    codes, keys = pd.factorize(site_keys(standard.records))
+    group = keys.map(sites).to_numpy()[site_numbers(standard.records, standard.sites)]
     records = standard.records[[*_ORIGIN, "delivery", "year", "males", "left_out", "failed_rule"]]
-    records = records.assign(group=squeeze(keys.to_series()).map(sites).to_numpy()[codes]).dropna(subset="year")
+    records = records.assign(group=group).dropna(subset="year")
     counts = records[records["left_out"].isna() | records["left_out"].isin([LeftOut.NOT_A_LEK, LeftOut.UNLOCATED])]
     years = counts.assign(
         passed=counts["males"].where(counts["failed_rule"].isna()), active=counts["males"] >= rules.active_males

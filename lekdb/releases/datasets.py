@@ -10,7 +10,7 @@ from lekdb.deliveries.holdings import choose_species, load
 from lekdb.model.columns import COLUMNS, POSITION
 from lekdb.model.documents import Delivery, Release
 from lekdb.model.errors import UsageError
-from lekdb.model.frames import flags, site_keys
+from lekdb.model.frames import flags, site_numbers
 from lekdb.model.vocabulary import DATASETS, MODEL_EXPORTS, STATUSES
 from lekdb.model.years import Years, in_years
 from lekdb.store.journal import Ledger, suggestion
@@ -43,7 +43,7 @@ def table(ledger: Ledger, release: Release, name: str, columns: list[str] | None
 
 
 def _with_positions(records: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
-    site = pd.Index(site_keys(sites)).get_indexer(site_keys(records))
+    site = site_numbers(records, sites)
     return records.assign(**{name: sites[name].to_numpy()[site] for name in POSITION})
 
 

@@ -78,8 +78,8 @@ def assign_ids(
     ids |= inherited
 
     # An id that ever stood for other sites is not given again.
-    elsewhere = register.loc[~is_in(register["key"], members["key"]), "lek_id"]
-    taken = {*ids.values(), *elsewhere}
+    elsewhere = register[~is_in(register["key"], members["key"])]
+    taken = {*ids.values(), *elsewhere["lek_id"]}
     for lek, own_id in zip(mains["lek"].tolist(), mains["own_id"].tolist(), strict=True):
         if lek not in ids:
             lek_id, number = own_id, 1
@@ -97,5 +97,5 @@ def assign_ids(
     entries = members.assign(lek_id=members["lek"].map(leks["lek_id"]))
     issued = entries["lek_id"].map(register.groupby("lek_id")["issued"].min())
     entries["issued"] = issued.fillna(register["issued"].max() + 1 if len(register) else 1)
-    absent = register[~is_in(register["key"], members["key"]) & ~register["lek_id"].isin(list(inherited.values()))]
+    absent = elsewhere[~elsewhere["lek_id"].isin(list(inherited.values()))]
     return leks, pd.concat([typed(entries, REGISTER_TYPES), absent], ignore_index=True)

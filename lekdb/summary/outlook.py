@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lekdb.model.frames import site_keys
+from lekdb.model.frames import site_keys, site_numbers
 from lekdb.model.vocabulary import LeftOut
 from lekdb.releases import datasets
 from lekdb.standard.peaks import peaks
@@ -67,7 +67,7 @@ class Outlook(Evidence):
         sites = datasets.table(self.ledger, self.release, "sites")
         main = sites[sites["main"] & sites["status"].isna() & (sites["recent"].fillna(0) > 0)].set_index("group")
         records = self._left_out[self._left_out["left_out"] == LeftOut.NOT_A_LEK]
-        site = pd.Index(site_keys(sites)).get_indexer(site_keys(records))
+        site = site_numbers(records, sites)
         records = records.assign(site=site, lek=sites["group"].to_numpy()[site])
         own = records[records["state"] == records["lek"].map(main["state"])]
         last = _last(peaks(own, self.release.rules.peak), "lek", "males", self.release.rules.status.active_males)

@@ -65,8 +65,7 @@ def offered(viewer: Viewer) -> list[dict[str, Any]]:
 
 
 def blank_tables(name: str) -> Download:
-    starter = declaration(name).starter
-    if starter is None or starter.name != "templates":
+    if (starter := declaration(name).blank_tables) is None:
         raise Missing("set of blank tables")
     with TemporaryDirectory() as scratch:
         starter.write(Path(scratch, "tables"))

@@ -265,16 +265,16 @@ def _higher_kind(column: Column) -> Doubt | None:
     rows = column.rows[["year", "males"]].astype(float).assign(source_id=pd.factorize(column.rows["source_id"])[0])
     for value in column.values:
         own = column.rows["value"] == value
-        usual = rows[~own].groupby(_SITE_YEAR)["males"].max().groupby("source_id").median()
+        own_peaks, other_peaks = (rows[side].groupby(_SITE_YEAR)["males"].max() for side in (own, ~own))
+        usual = other_peaks.groupby("source_id").median()
         ratio = (rows["males"] / rows["source_id"].map(usual[usual >= 3])).dropna()
         high, among = ratio > 1.4, own[ratio.index]
         stands_apart = 4 <= among.sum() <= len(ratio) / 2 and high[among].mean() >= 0.85 and high[~among].mean() < 0.2
         stands_apart = stands_apart and high.mean() ** high[among].sum() < _BY_CHANCE
         # Or it gives the year's peak nearly wherever it comes, and by a clear margin.
-        sides = [rows[side].groupby(_SITE_YEAR)["males"].max() for side in (own, ~own)]
-        margins = (sides[0] / sides[1]).dropna()
+        margins = (own_peaks / other_peaks).dropna()
         wins = len(margins) >= 14 and (margins > 1).mean() >= 0.95 and margins.median() > 1.25 and own.mean() <= 0.5
-        if (stands_apart or (wins and (sides[1] > 0).mean() > 0.5)) and rows.loc[own, "source_id"].nunique() > 1:
+        if (stands_apart or (wins and (other_peaks > 0).mean() > 0.5)) and rows.loc[own, "source_id"].nunique() > 1:
             seen = f"has {value!r} beside {own.sum():,} counts that lie far above their sites' others."
             options = column.keep_each() if column.values[1:] else [column.drop("leave-out", [value])]
             return column.doubt("kinds_of_rows", seen, column.rows[own], options, "Use every row.")
